@@ -1,0 +1,1 @@
+"""Compiled kernels of stmomo_bridge. Private: they trust their arguments."""

@@ -1,0 +1,1 @@
+"""R sources: the bridge's entry points and the plain-R reference functions."""

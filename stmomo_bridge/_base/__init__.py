@@ -1,0 +1,1 @@
+"""Errors, argument checks, result conventions, charts and the spreading of work."""

@@ -1,0 +1,69 @@
+"""Chart primitives on plain arrays. Each draws on the given axes, or new ones, and returns them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+
+INK = "#1f5a8c"
+ACCENT = "#c0392b"
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as Matplotlib's mathematics."""
+    return text.replace("$", r"\$")
+
+
+def panels(rows: int = 1, columns: int = 1) -> list[Any]:
+    """The axes of a new figure, row by row."""
+    import matplotlib.pyplot as plt
+
+    size = (7.0, 4.2) if rows * columns == 1 else (4.2 * columns, 3.2 * rows)
+    _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    return list(grid.flat)
+
+
+def labelled(ax: Any, *, title: str = "", x: str = "", y: str = "") -> Any:
+    """Axes in the house style."""
+    ax = panels()[0] if ax is None else ax
+    ax.set_title(literal(title), fontsize="medium")
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def whole_ticks(axis: Any) -> None:
+    """Keep an axis of ages or years from showing fractions."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def histogram(ax: Any, values: Floats, bins: Any, marks: Mapping[str, float]) -> Any:
+    """A density histogram with labelled vertical lines."""
+    ax.hist(values, bins=bins, density=True, color=INK, alpha=0.75)
+    for (label, position), style in zip(marks.items(), ("-", "--", ":", "-.")):
+        ax.axvline(position, color=ACCENT, linestyle=style, linewidth=1.2, label=literal(label))
+    if marks:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def fan(
+    ax: Any,
+    years: Any,
+    centre: Floats,
+    bands: Mapping[float, tuple[Floats, Floats]],
+    *,
+    label: str | None = None,
+    color: str = INK,
+) -> Any:
+    """A central line inside bands, given as ``{level in percent: (lower, upper)}``."""
+    for lower, upper in bands.values():
+        ax.fill_between(years, lower, upper, color=color, alpha=0.6 / (1 + len(bands)), linewidth=0)
+    marker = "o" if np.size(years) == 1 else None
+    ax.plot(years, centre, color=color, marker=marker, label=label and literal(label))
+    whole_ticks(ax.xaxis)
+    return ax

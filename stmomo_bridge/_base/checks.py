@@ -1,0 +1,122 @@
+"""Argument checks. Each returns the value in its plain type or raises an ``InputError``."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import machine
+from .arrays import Floats, Ints
+from .errors import InputError
+
+_T = TypeVar("_T")
+
+
+def shown(value: object) -> str:
+    """A value as it should stand in a message: short, and on one line."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if hasattr(value, "shape"):
+        return f"{type(value).__name__} of shape {value.shape}"
+    return " ".join(reprlib.repr(value).split())
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    above: float | None = None,
+    below: float | None = None,
+) -> float:
+    """A finite real number; ``minimum`` and ``maximum`` are allowed, ``above`` and ``below`` not."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number; got {shown(value)}")
+    real = float(value)
+    for words, bound, holds in (
+        ("at least", minimum, real.__ge__),
+        ("at most", maximum, real.__le__),
+        ("above", above, real.__gt__),
+        ("below", below, real.__lt__),
+    ):
+        if bound is not None and not holds(bound):
+            raise InputError(f"{name} must be {words} {bound}; got {shown(value)}")
+    return real
+
+
+def integer(
+    name: str, value: Any, *, minimum: int | None = None, maximum: int | None = None
+) -> int:
+    """A whole number, which may be given as a float, as R does."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number; got {shown(value)}")
+    number(name, value, minimum=minimum, maximum=maximum)
+    return int(value)  # type: ignore[call-overload]
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(f"{name} must be True or False; got {shown(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: object, allowed: Collection[str]) -> str:
+    """One of the allowed words, in any letter case."""
+    for word in allowed:
+        if isinstance(value, str) and value.lower() == word.lower():
+            return word
+    raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}")
+
+
+def instance(name: str, value: object, kind: type[_T], source: str) -> _T:
+    """An object of the given class; ``source`` says where to get one."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {source}; got {type(value).__name__}")
+    return value
+
+
+def floats(name: str, value: Any) -> Floats:
+    """Numbers as a float64 array, missing ones as NaN. It may share the caller's memory."""
+    try:
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(np.float64).filled(np.nan)
+        elif hasattr(value, "isna"):
+            value = value.astype("float64")
+        if value is None or isinstance(value, (str, bytes)) or np.iscomplexobj(value):
+            raise TypeError
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers only; got {shown(value)}") from None
+
+
+def finite(name: str, value: Any) -> Floats:
+    """As ``floats``, with no NaN or infinity."""
+    array = floats(name, value)
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist())
+        at = f" at position {list(where)}" if array.ndim else ""
+        raise InputError(f"{name} must be finite; got {np.atleast_1d(array)[where]}{at}")
+    return array
+
+
+def integers(name: str, value: Any) -> Ints:
+    """One whole number or a sequence of them, as a new 1-D array."""
+    array = np.atleast_1d(finite(name, value))
+    if array.ndim != 1 or array.size == 0 or (array % 1 != 0).any():
+        raise InputError(f"{name} must be a sequence of whole numbers; got {shown(value)}")
+    return array.astype(np.int64)
+
+
+def fits_in_memory(what: str, doubles: float, way_out: str) -> None:
+    """Refuse an array of this many float64 values if it would take over half the memory."""
+    needed, total = 8.0 * doubles, machine.memory()
+    if needed > total / 2:
+        raise InputError(
+            f"{what} would take {needed / 1e9:,.1f} GB, more than half of this machine's "
+            f"{total / 1e9:,.1f} GB; {way_out}"
+        )

@@ -1,0 +1,190 @@
+"""The one function that spreads work: over threads here, or over a Dask cluster."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import Context, ContextVar
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Generator, TypeVar
+
+from . import checks, machine
+from .errors import InputError
+
+_Shared = TypeVar("_Shared")
+_Task = TypeVar("_Task")
+_Out = TypeVar("_Out")
+
+_QUIET_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class _Resources:
+    workers: int | None = None
+    client: Any = None
+    progress: bool | None = None
+
+
+_RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())
+
+
+@contextmanager
+def resources(
+    *, workers: int | None = None, client: Any = None, progress: bool | None = None
+) -> Iterator[None]:
+    """Choose where the work inside a ``with`` block runs. The choice never changes a result.
+
+    ``workers`` is the number of threads (default: the cores, or ``OMP_NUM_THREADS``), ``client``
+    a ``distributed.Client`` to use instead, and ``progress`` forces the progress bar on or off
+    (default: on for long work on a terminal). ``None`` keeps the enclosing choice.
+    """
+    chosen = _RESOURCES.get()
+    if workers is not None:
+        chosen = replace(chosen, workers=checks.integer("workers", workers, minimum=1))
+    if progress is not None:
+        chosen = replace(chosen, progress=checks.flag("progress", progress))
+    if client is not None:
+        if not hasattr(client, "submit") or not hasattr(client, "scheduler_info"):
+            raise InputError(f"client must be a distributed.Client; got {checks.shown(client)}")
+        chosen = replace(chosen, client=client)
+    token = _RESOURCES.set(chosen)
+    try:
+        yield
+    finally:
+        _RESOURCES.reset(token)
+
+
+class _SingleThreadedBlas:
+    """Holds BLAS to one thread while any caller is inside: its sums depend on its thread count."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._inside == 0:
+                self._limit = _blas_libraries().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if self._inside == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _blas_libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (its wheels carry a second BLAS, which must be found too)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def _run(function: Callable[[_Shared, _Task], _Out], shared: _Shared, task: _Task) -> _Out:
+    """One task. Work that it spreads in turn stays on its thread."""
+
+    def alone() -> _Out:
+        _RESOURCES.set(_Resources(workers=1, progress=False))
+        return function(shared, task)
+
+    with single_threaded_blas:
+        return Context().run(alone)
+
+
+def _on_threads(
+    function: Callable[[_Shared, _Task], _Out],
+    shared: _Shared,
+    tasks: Sequence[_Task],
+    workers: int,
+) -> Generator[_Out, None, None]:
+    with single_threaded_blas:
+        if workers == 1 or len(tasks) < 2:
+            yield from (_run(function, shared, task) for task in tasks)
+            return
+        pool = ThreadPoolExecutor(workers)
+        try:
+            yield from pool.map(lambda task: _run(function, shared, task), tasks)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class _Parcel:
+    """Hides a value from Dask, which would take lists, tuples and dataclasses apart."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _kept(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
+def _run_remotely(common: _Parcel, task: _Parcel) -> Any:
+    return _run(*common.content, task.content)
+
+
+def _on_cluster(
+    function: Callable[[_Shared, _Task], _Out], shared: _Shared, tasks: Sequence[_Task], client: Any
+) -> Generator[_Out, None, None]:
+    # Submitted rather than scattered, so that the scheduler can remake it when a worker dies.
+    common = client.submit(_kept, _Parcel((function, shared)), pure=False)
+    futures = [client.submit(_run_remotely, common, _Parcel(task), pure=False) for task in tasks]
+    futures.reverse()
+    try:
+        while futures:
+            yield futures.pop().result()
+    finally:
+        client.cancel([*futures, common])
+
+
+def _with_progress(
+    results: Iterator[_Out], label: str, total: int, quiet_seconds: float
+) -> Generator[_Out, None, None]:
+    started, bar = time.monotonic(), None
+    with ExitStack() as stack:
+        for done, result in enumerate(results, start=1):
+            if bar is None and time.monotonic() - started >= quiet_seconds:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True)))
+                line = bar.add_task(label, total=total)
+            if bar is not None:
+                bar.update(line, completed=done)
+            yield result
+
+
+def spread(
+    function: Callable[[_Shared, _Task], _Out],
+    shared: _Shared,
+    tasks: Sequence[_Task],
+    *,
+    label: str,
+    local: bool = False,
+) -> Iterator[_Out]:
+    """Yield ``function(shared, task)`` for each task, in the order of the tasks.
+
+    The caller cuts the work into tasks that do not depend on the number of workers and that
+    take well under a second, which is how long Ctrl-C waits. ``shared`` goes to a cluster once.
+    ``local`` keeps on this machine work that costs less than sending it, or that writes in place.
+    """
+    chosen = _RESOURCES.get()
+    if chosen.client is not None and not local:
+        results = _on_cluster(function, shared, tasks, chosen.client)
+    else:
+        results = _on_threads(function, shared, tasks, chosen.workers or machine.cores())
+    with closing(results):
+        if chosen.progress or (chosen.progress is None and sys.stderr and sys.stderr.isatty()):
+            quiet_seconds = 0.0 if chosen.progress else _QUIET_SECONDS
+            yield from _with_progress(results, label, len(tasks), quiet_seconds)
+        else:
+            yield from results

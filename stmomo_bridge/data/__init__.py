@@ -1,0 +1,1 @@
+"""Mortality data, life tables, yield curves and their readers."""

@@ -1,0 +1,1 @@
+"""Fits, forecasts, simulations, bootstraps, joint models and ensembles."""

@@ -1,0 +1,1 @@
+"""The least-squares Monte Carlo estimator and the measures of its error."""

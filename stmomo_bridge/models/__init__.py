@@ -1,0 +1,1 @@
+"""What a model is, the dynamics of its indexes, and the native fitter."""

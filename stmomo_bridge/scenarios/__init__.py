@@ -1,0 +1,1 @@
+"""Simulated mortality, interest rates and assets, and the random streams behind them."""

@@ -1,3 +1,4 @@
+from . import datasets as datasets
 from ._base.errors import BridgeWarning as BridgeWarning
 from ._base.errors import DataError as DataError
 from ._base.errors import DataWarning as DataWarning
@@ -10,5 +11,25 @@ from ._base.errors import RUnavailableError as RUnavailableError
 from ._base.errors import RWarning as RWarning
 from ._base.parallel import resources as resources
 from ._base.results import Provenance as Provenance
+from .data._conversion import reed_merrell as reed_merrell
+from .data._curve import YieldCurve as YieldCurve
+from .data._improvement import ImprovementScale as ImprovementScale
+from .data._life_table import LifeTable as LifeTable
+from .data._mortality import MortalityData as MortalityData
+from .data._rate_table import RateTable as RateTable
+from .models._model import Model as Model
+from .models._model import gapc as gapc
+from .models._parameters import Parameters as Parameters
+from .models._standard import apc as apc
+from .models._standard import cbd as cbd
+from .models._standard import cbdx as cbdx
+from .models._standard import lc as lc
+from .models._standard import m6 as m6
+from .models._standard import m7 as m7
+from .models._standard import m8 as m8
+from .models._standard import plat as plat
+from .models._standard import rh as rh
+from .scenarios._rates import annual_effective as annual_effective
+from .scenarios._streams import RandomStream as RandomStream
 
 __version__: str

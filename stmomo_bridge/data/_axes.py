@@ -1,0 +1,143 @@
+"""Labelling, checking and cutting tables whose rows are ages and whose columns are years."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import DataError, InputError
+from .._base.results import span
+from ._labels import OLDEST, as_age, as_year
+
+
+def fill(instance: object, **fields: object) -> None:
+    """Set the fields of a frozen dataclass that has its own ``__init__``."""
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value = np.array(value, order="C")
+            value.flags.writeable = False
+        object.__setattr__(instance, name, value)
+
+
+def runs(labels: Any) -> str:
+    """Sorted labels in short: ``1914-1918, 1940``."""
+    labels = np.asarray(labels)
+    parts = [span(run) for run in np.split(labels, np.flatnonzero(np.diff(labels) != 1) + 1)]
+    return ", ".join(parts if len(parts) <= 6 else [*parts[:4], "...", parts[-1]])
+
+
+def _whole(axis: str, labels: Any) -> Ints:
+    if np.ndim(labels) == 1 and any(isinstance(label, str) for label in labels):
+        parsed = [(as_age if axis == "ages" else as_year)(str(label)) for label in labels]
+        if None in parsed:
+            odd = list(labels)[parsed.index(None)]
+            raise DataError(f"{axis} must be whole numbers; got {checks.shown(odd)}")
+        labels = [label.first for label in parsed if label]
+    return checks.integers(axis, labels)
+
+
+def _axis(name: str, axis: str, given: Any, carried: Any, size: int) -> Ints:
+    """The labels of one axis, from the argument or from a pandas index."""
+    unlabelled = carried is None or carried.equals(pd.RangeIndex(size))
+    if given is None and (carried is None or (unlabelled and axis == "years")):
+        raise InputError(f"{name} carries no {axis}; pass {axis}=")
+    labels = _whole(axis, carried if given is None else given)
+    if labels.size != size:
+        raise InputError(f"{name} has {size} {axis}, but {axis}= has {labels.size}")
+    if given is not None and not unlabelled and (labels != _whole(axis, carried)).any():
+        raise InputError(f"{axis}= differs from the labels of {name}; leave it out to keep them")
+    values, counts = np.unique(labels, return_counts=True)
+    if counts.max() > 1:
+        raise DataError(f"{name} has {axis[:-1]} {values[counts.argmax()]} more than once")
+    if axis == "ages" and not 0 <= values[0] <= values[-1] <= OLDEST:
+        raise DataError(
+            f"ages must lie between 0 and {OLDEST}; {name} has {runs(values)}. "
+            "Rows are ages and columns are years"
+        )
+    return labels
+
+
+def by_age(name: str, values: Any, ages: Any) -> tuple[Floats, Ints]:
+    """A Series, or a vector with its ages, sorted by age."""
+    array = checks.floats(name, values)
+    if array.ndim != 1 or array.size == 0:
+        raise InputError(f"{name} must have one value for each age; got {checks.shown(array)}")
+    index = values.index if isinstance(values, pd.Series) else None
+    labels = _axis(name, "ages", ages, index, array.size)
+    return array[np.argsort(labels)], np.sort(labels)
+
+
+def by_age_and_year(name: str, values: Any, ages: Any, years: Any) -> tuple[Floats, Ints, Ints]:
+    """A DataFrame, or a matrix with its ages and years, sorted both ways."""
+    array = checks.floats(name, values)
+    if array.ndim != 2 or array.size == 0:
+        raise InputError(
+            f"{name} must have a row for each age and a column for each year; "
+            f"got {checks.shown(array)}"
+        )
+    index, header = values.axes if isinstance(values, pd.DataFrame) else (None, None)
+    rows = _axis(name, "ages", ages, index, array.shape[0])
+    columns = _axis(name, "years", years, header, array.shape[1])
+    return array[np.ix_(np.argsort(rows), np.argsort(columns))], np.sort(rows), np.sort(columns)
+
+
+def refuse(rule: str, bad: Any, values: Floats, ages: Ints, years: Ints | None = None) -> None:
+    """Raise where any cell is bad, naming the first by age and year."""
+    if bad.any():
+        cell = tuple(np.argwhere(bad)[0])
+        year = "" if years is None else f", year {years[cell[-1]]}"
+        others = f" (and {bad.sum() - 1:,} more)" if bad.sum() > 1 else ""
+        raise DataError(f"{rule}; got {values[cell]} at age {ages[cell[0]]}{year}{others}")
+
+
+def require_amounts(name: str, values: Floats, ages: Ints, years: Ints | None = None) -> None:
+    """Refuse negative and infinite values. Missing ones pass."""
+    refuse(f"{name} must not be negative", values < 0, values, ages, years)
+    refuse(f"{name} must be finite", np.isinf(values), values, ages, years)
+
+
+def require_single(purpose: str, axis: str, labels: Ints) -> None:
+    """Refuse grouped ages or years, or a gap in them."""
+    steps = np.diff(labels)
+    if (steps != 1).any():
+        at = int(np.flatnonzero(steps == steps.max())[0])
+        raise DataError(
+            f"{purpose} needs consecutive single {axis}; these are {steps[at]} years apart "
+            f"({labels[at]}, then {labels[at + 1]})"
+        )
+
+
+def same_labels(axis: str, first: tuple[str, Ints], second: tuple[str, Ints], fix: str) -> None:
+    """Refuse two named tables that cover different ages or years."""
+    for (name, has), (other, lacks) in ((first, second), (second, first)):
+        if (extra := np.setdiff1d(has, lacks)).size:
+            raise DataError(f"{axis} {runs(extra)} are in {name} but not in {other}; {fix}")
+
+
+def locate(axis: str, wanted: Any, labels: Ints) -> Ints:
+    """The positions of the wanted labels, in rising order; all of them for None."""
+    if wanted is None:
+        return np.arange(labels.size)
+    chosen = np.unique(checks.integers(axis, wanted))
+    if (absent := np.setdiff1d(chosen, labels)).size:
+        raise InputError(f"the table has no {axis} {runs(absent)}; it has {runs(labels)}")
+    return np.searchsorted(labels, chosen)
+
+
+def frame(values: Floats, ages: Ints, years: Ints) -> pd.DataFrame:
+    """A new DataFrame with a row for each age and a column for each year."""
+    index, columns = pd.Index(ages.copy(), name="age"), pd.Index(years.copy(), name="year")
+    return pd.DataFrame(values.copy(), index=index, columns=columns)
+
+
+def long_frame(ages: Ints, years: Ints, **tables: Floats) -> pd.DataFrame:
+    """A new DataFrame with a row for each year and age, and a column for each table."""
+    labels = {"year": np.repeat(years, ages.size), "age": np.tile(ages, years.size)}
+    return pd.DataFrame({**labels, **{name: table.T.flatten() for name, table in tables.items()}})
+
+
+def titled(kind: str, *names: str) -> str:
+    """``Life table: Italy, male``, without the names that are empty."""
+    return f"{kind}: {', '.join(filter(None, names))}" if any(names) else kind

@@ -1,0 +1,73 @@
+"""Ages and years as people write them: ``110+``, ``65 years``, ``1-4``, ``X1961``, ``2020/22``."""
+
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+OLDEST = 150
+YEARS = range(1500, 2501)
+
+_UNIT = (
+    r"(?:years?(?: old)?|yrs?|y|jahren?|jahre?|ans?|ann[io]|anos?|jaar|ar|lata?|rok|v(?:uotta)?)"
+)
+_OVER = (
+    r"(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)|(?:und|oder) (?:mehr|alter)"
+    r"|(?:et|ou) plus|e (?:piu|oltre)|[yo] mas|(?:e|ou) mais|(?:en|of) ouder|i wiecej)"
+)
+_AGE = re.compile(
+    rf"(?:(?:aged?|alter|eta|edad|idade|leeftijd|x|y)[ _.]?)?(?P<from>>=|≥|_?ge)? ?"
+    rf"(?P<first>\d{{1,3}})(?:[.,]0+)? ?(?:(?:-|to|bis|a) ?(?P<last>\d{{1,3}}))? ?"
+    rf"(?P<plus>\+)? ?(?:{_UNIT}\.?)? ?(?P<over>{_OVER})?"
+)
+_INFANT = re.compile(
+    rf"(?:<|under|less than|unter|moins de|moins d'|meno di|menos de|y_lt) ?(?:1|un) ?{_UNIT}?"
+)
+_YEAR = re.compile(
+    r"(?:(?:year|jahr|annee|anno|ano|jaar|x|y)[ _.]?)?(?P<first>\d{4})(?:[.,]0+)?"
+    r"(?: ?(?:-|/|to|bis) ?(?P<last>\d{4}|\d{2})|(?P<side>[+-])"
+    r"|-(?:01-01|12-31|06-30|07-01)(?:[ t]00:00:00)?)?"
+)
+_NOTE = re.compile(r" ?(?:\*+|\[[^\]]*\]|\(\w{1,12}\)|[†‡])$")
+
+
+class Label(NamedTuple):
+    """An age or a year, or a run of them."""
+
+    first: int
+    last: int
+    mark: str = ""
+    """``+`` on an open age group; ``-`` or ``+`` on a year, before or after a border change."""
+
+
+def plain(text: str) -> str:
+    """Text without letter case, accents, odd dashes or repeated spaces."""
+    parts = unicodedata.normalize("NFKD", re.sub("[‐-―−]", "-", text).replace("ł", "l"))
+    letters = "".join(part for part in parts if unicodedata.category(part) not in ("Mn", "Cf"))
+    return " ".join(letters.casefold().replace("ø", "o").split())
+
+
+@functools.lru_cache(maxsize=4096)
+def as_age(text: str) -> Label | None:
+    """The age or age group that the text names, if it names one."""
+    words = _NOTE.sub("", plain(text[:60]))
+    if _INFANT.fullmatch(words):
+        return Label(0, 0)
+    found = _AGE.fullmatch(words)
+    if found is None:
+        return None
+    first, last = int(found["first"]), int(found["last"] or found["first"])
+    mark = "+" if found["from"] or found["plus"] or found["over"] else ""
+    return Label(first, last, mark) if first <= last <= OLDEST else None
+
+
+@functools.lru_cache(maxsize=4096)
+def as_year(text: str) -> Label | None:
+    """The calendar year or period that the text names, if it names one."""
+    found = _YEAR.fullmatch(_NOTE.sub("", plain(text[:60])))
+    if found is None:
+        return None
+    first, last = int(found["first"]), int(found["last"] or found["first"])
+    if last < 100:
+        last = first + (last - first) % 100
+    return Label(first, last, found["side"] or "") if first in YEARS and first <= last else None

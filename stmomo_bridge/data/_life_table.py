@@ -1,0 +1,140 @@
+"""A life table by single years of age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.results import Result
+from . import _axes
+from ._conversion import m_from_q, q_from_m, reed_merrell
+from ._improvement import ImprovementScale
+
+if TYPE_CHECKING:
+    from ._rate_table import RateTable
+
+CONVERSIONS = {"constant-force": q_from_m, "reed-merrell": reed_merrell}
+RADIX = 100_000.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class LifeTable(Result):
+    """Probabilities of death ``q`` at consecutive ages: a Series, or a vector with ``ages``.
+
+    The force of mortality is constant within each year of age, m = -log(1 - q), and stays at
+    its last value beyond the table. So life expectancy at the last age is 1 / m.
+    """
+
+    _q: Floats
+    _m: Floats
+    ages: Ints
+    label: str
+
+    def __init__(self, q: Any, *, ages: Any = None, label: str = "") -> None:
+        values, labels = _axes.by_age("q", q, ages)
+        _axes.require_single("a life table", "ages", labels)
+        _axes.refuse("q must lie between 0 and 1", ~((values >= 0) & (values <= 1)), values, labels)
+        label = checks.instance("label", label, str, "text")
+        _axes.fill(self, _q=values, _m=m_from_q(values), ages=labels, label=label)
+
+    @classmethod
+    def from_m(
+        cls,
+        m: Any,
+        *,
+        ages: Any = None,
+        label: str = "",
+        open_age: bool = True,
+        conversion: str = "constant-force",
+    ) -> "LifeTable":
+        """A table from central rates.
+
+        ``conversion`` is ``"constant-force"``, q = 1 - exp(-m), or ``"reed-merrell"``. With
+        ``open_age`` the last age stands for all older ones: there q = 1 and e = 1 / m.
+        """
+        rates, labels = _axes.by_age("m", m, ages)
+        _axes.refuse("m must be a number, 0 or more", ~(rates >= 0), rates, labels)
+        conversion = checks.choice("conversion", conversion, CONVERSIONS)
+        table = cls(CONVERSIONS[conversion](rates), ages=labels, label=label)
+        if conversion == "constant-force":
+            _axes.fill(table, _m=rates)
+        return table._opened(rates[-1]) if checks.flag("open_age", open_age) else table
+
+    def _opened(self, rate: float) -> "LifeTable":
+        """The table with its last age as an open group that has this central rate."""
+        table = LifeTable(np.append(self._q[:-1], 1.0), ages=self.ages, label=self.label)
+        _axes.fill(table, _m=np.append(self._m[:-1], rate))
+        return table
+
+    @property
+    def q(self) -> pd.Series:
+        """The probability of death before the next age."""
+        return self.to_frame()["q"]
+
+    @property
+    def m(self) -> pd.Series:
+        """The force of mortality at each age; infinite where death is certain within the year."""
+        return self.to_frame()["m"]
+
+    @property
+    def e(self) -> pd.Series:
+        """The complete expectation of life at each age."""
+        return self.to_frame()["e"]
+
+    def select(self, ages: Any) -> "LifeTable":
+        """The table at the given consecutive ages."""
+        rows = _axes.locate("ages", ages, self.ages)
+        table = LifeTable(self._q[rows], ages=self.ages[rows], label=self.label)
+        _axes.fill(table, _m=self._m[rows])
+        return table
+
+    def project(self, scale: Any, *, base_year: int, h: int = 120) -> "RateTable":
+        """Rates for ``base_year``, which are this table's, and for the ``h`` years after it.
+
+        q(x, t) = q(x, t - 1) (1 - i(x, t)), except that a q of 1 stays 1. ``scale`` gives i: a
+        number, an ``ImprovementScale``, a Series by age or a DataFrame by age and year.
+        """
+        from ._rate_table import RateTable
+
+        first = checks.integer("base_year", base_year)
+        years = first + np.arange(checks.integer("h", h, minimum=0, maximum=1000) + 1)
+        if np.isscalar(scale):
+            scale = pd.Series(checks.number("scale", scale), index=self.ages)
+        if isinstance(scale, (pd.Series, pd.DataFrame)):
+            scale = ImprovementScale(scale)
+        forms = "a number, an ImprovementScale, a Series by age or a DataFrame by age and year"
+        checks.instance("scale", scale, ImprovementScale, forms)
+        factors = np.cumprod(1 - scale._at(self.ages, years[1:]), axis=1)
+        q = np.column_stack([self._q, self._q[:, None] * factors])
+        q[self._q == 1] = 1
+        label = ", ".join(filter(None, (self.label, scale.label)))
+        return RateTable(q, kind="q", ages=self.ages, years=years, label=label)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns m, q, l, d, L, T and e by age, from 100,000 lives at the first age."""
+        q, m = self._q, self._m
+        alive = RADIX * np.cumprod(np.append(1.0, 1 - q[:-1]))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lived = np.where(q > 0, q / m, 1.0)
+            expectancy = np.full(q.size, 1 / m[-1])
+            for at in range(q.size - 2, -1, -1):
+                later = (1 - q[at]) * expectancy[at + 1] if q[at] < 1 else 0.0
+                expectancy[at] = lived[at] + later
+            total = np.where(alive > 0, alive * expectancy, 0.0)
+        columns = {"m": m, "q": q, "l": alive, "d": alive * q, "L": alive * lived, "T": total}
+        index = pd.Index(self.ages.copy(), name="age")
+        return pd.DataFrame({**columns, "e": expectancy}, index=index, copy=True)
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        facts = {"ages": _axes.runs(self.ages)}
+        if np.isfinite(self._m[-1]):
+            facts[f"from age {self.ages[-1]} on"] = f"force of mortality {self._m[-1]:.4g}"
+        return _axes.titled("Life table", self.label), facts
+
+    def _table(self) -> pd.DataFrame:
+        shown = np.isin(self.ages, [self.ages[0], 65, self.ages[-1]]) | (self.ages % 10 == 0)
+        return self.to_frame().loc[shown, ["q", "l", "e"]].round({"q": 6, "l": 1, "e": 2})

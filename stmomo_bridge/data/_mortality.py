@@ -1,0 +1,153 @@
+"""Deaths and exposures by age and year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.results import Result
+from . import _axes
+from ._life_table import LifeTable
+from ._rate_table import RateTable
+
+EXPOSURE_TYPES = ("central", "initial")
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class MortalityData(Result):
+    """Deaths and exposures, with a row for each age and a column for each calendar year.
+
+    DataFrames carry their own labels; arrays need ``ages`` and ``years``. Both axes are sorted,
+    and NaN marks a missing cell. A group of ages or years is labelled by its first.
+
+    ``exposure_type`` is ``"central"`` for person-years lived and ``"initial"`` for lives at the
+    start of the year. ``open_age`` says that the last age stands for all older ones (``110+``).
+    """
+
+    _deaths: Floats
+    _exposures: Floats
+    ages: Ints
+    years: Ints
+    exposure_type: str
+    label: str
+    series: str
+    open_age: bool
+
+    def __init__(
+        self,
+        deaths: Any,
+        exposures: Any,
+        *,
+        ages: Any = None,
+        years: Any = None,
+        exposure_type: str = "central",
+        label: str = "",
+        series: str = "",
+        open_age: bool = False,
+    ) -> None:
+        died, rows, columns = _axes.by_age_and_year("deaths", deaths, ages, years)
+        lived, *labels = _axes.by_age_and_year("exposures", exposures, ages, years)
+        for axis, first, second in zip(("ages", "years"), (rows, columns), labels):
+            fix = f"cut both to the same {axis}"
+            _axes.same_labels(axis, ("the deaths", first), ("the exposures", second), fix)
+        _axes.require_amounts("deaths", died, rows, columns)
+        _axes.require_amounts("exposure", lived, rows, columns)
+        _axes.fill(
+            self,
+            _deaths=died,
+            _exposures=lived,
+            ages=rows,
+            years=columns,
+            exposure_type=checks.choice("exposure_type", exposure_type, EXPOSURE_TYPES),
+            label=checks.instance("label", label, str, "text"),
+            series=checks.instance("series", series, str, "text"),
+            open_age=checks.flag("open_age", open_age),
+        )
+
+    @property
+    def deaths(self) -> pd.DataFrame:
+        """Deaths by age and year."""
+        return _axes.frame(self._deaths, self.ages, self.years)
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """Exposures by age and year."""
+        return _axes.frame(self._exposures, self.ages, self.years)
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """Deaths over exposures: m if these are central, q if initial; NaN with no exposure."""
+        exposed = np.where(self._exposures > 0, self._exposures, np.nan)
+        return _axes.frame(self._deaths / exposed, self.ages, self.years)
+
+    def to_initial(self) -> "MortalityData":
+        """The data with initial exposures: central ones plus half the deaths."""
+        if self.exposure_type == "initial":
+            return self
+        return self._with(exposures=self._exposures + 0.5 * self._deaths, exposure_type="initial")
+
+    def to_central(self) -> "MortalityData":
+        """The data with central exposures: initial ones less half the deaths."""
+        if self.exposure_type == "central":
+            return self
+        return self._with(exposures=self._exposures - 0.5 * self._deaths, exposure_type="central")
+
+    def select(self, ages: Any = None, years: Any = None) -> "MortalityData":
+        """The given ages and years, each of which must be in the data."""
+        rows = _axes.locate("ages", ages, self.ages)
+        columns = _axes.locate("years", years, self.years)
+        return self._with(
+            deaths=self._deaths[np.ix_(rows, columns)],
+            exposures=self._exposures[np.ix_(rows, columns)],
+            ages=self.ages[rows],
+            years=self.years[columns],
+            open_age=self.open_age and rows[-1] == self.ages.size - 1,
+        )
+
+    def to_rates(self) -> RateTable:
+        """The observed rates m: deaths over central exposures."""
+        return RateTable(
+            self.to_central().rates,
+            kind="m",
+            label=self.label,
+            series=self.series,
+            open_age=self.open_age,
+        )
+
+    def life_table(
+        self,
+        *,
+        year: int | None = None,
+        cohort: int | None = None,
+        ages: Any = None,
+        conversion: str = "constant-force",
+    ) -> LifeTable:
+        """A period or cohort table of the observed rates; see ``RateTable.life_table``."""
+        rates = self.to_rates()
+        return rates.life_table(year=year, cohort=cohort, ages=ages, conversion=conversion)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns year, age, deaths and exposure, with a row for each cell."""
+        name = "exposure" if self.exposure_type == "central" else "initial_exposure"
+        return _axes.long_frame(
+            self.ages, self.years, deaths=self._deaths, **{name: self._exposures}
+        )
+
+    def _with(self, **changes: Any) -> "MortalityData":
+        kept = {name.lstrip("_"): value for name, value in vars(self).items()}
+        return MortalityData(**{**kept, **changes})
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        facts = {
+            "ages": _axes.runs(self.ages) + "+" * self.open_age,
+            "years": _axes.runs(self.years),
+            "deaths": f"{np.nansum(self._deaths):,.0f}",
+            "exposure": f"{np.nansum(self._exposures):,.0f} ({self.exposure_type})",
+        }
+        if unusable := np.count_nonzero(np.isnan(self._deaths) | ~(self._exposures > 0)):
+            facts["empty cells"] = f"{unusable:,} (missing, or no exposure)"
+        return _axes.titled("Mortality data", self.label, self.series), facts

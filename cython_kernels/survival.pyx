@@ -1,0 +1,158 @@
+"""Death rates along a line of ages, table closure and survival sums.
+
+Tables have one row per age and one column per path. Loops run across a tile of paths.
+"""
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
+from .vecmath cimport SB_WIDEST, cloned, sb_exp, sb_log, sb_log1p
+
+cdef enum:
+    TILE = 256
+
+
+def instruction_set():
+    """The widest vector instructions that the kernels use on this processor."""
+    return {512: "AVX-512", 256: "AVX2", 0: "baseline"}[SB_WIDEST]
+
+
+cdef cloned _add_term(
+    double[:, ::1] predictor, const double[:, :, ::1] loading, const double[:, :, :] paths,
+    const int64_t[::1] steps, Py_ssize_t draw, Py_ssize_t start, Py_ssize_t stop,
+) noexcept nogil:
+    cdef Py_ssize_t cell, index, path
+    cdef double weight
+    cdef const double* source
+    for cell in range(predictor.shape[0]):
+        if steps[cell] < 0:
+            continue
+        for index in range(paths.shape[0]):
+            weight = loading[draw, cell, index]
+            source = &paths[index, steps[cell], 0]
+            for path in range(start, stop):
+                predictor[cell, path] += weight * source[path]
+
+
+def add_term(
+    double[:, ::1] predictor, const double[:, :, ::1] loading, const double[:, :, :] paths,
+    const int64_t[::1] steps, const int64_t[::1] draws,
+):
+    """Add ``loading[draws[p], k] @ paths[:, steps[k], p]`` to each cell k whose step is >= 0.
+
+    ``paths`` is contiguous along its last axis.
+    """
+    cdef Py_ssize_t start = 0, stop
+    with nogil:
+        while start < draws.shape[0]:
+            stop = start + 1
+            while stop < draws.shape[0] and draws[stop] == draws[start]:
+                stop += 1
+            _add_term(predictor, loading, paths, steps, draws[start], start, stop)
+            start = stop
+
+
+cdef cloned _to_force(double[::1] values, bint logit) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double value
+    if logit:
+        for i in range(values.shape[0]):
+            value = values[i]
+            values[i] = (value if value > 0 else 0.0) + sb_log1p(sb_exp(-fabs(value)))
+    else:
+        for i in range(values.shape[0]):
+            values[i] = sb_exp(values[i])
+
+
+def to_force(double[::1] values, bint logit):
+    """Turn log m, or logit q, into m = -log(1 - q) in place."""
+    with nogil:
+        _to_force(values, logit)
+
+
+cdef inline double _closure_ratio(double last_force, double span) noexcept nogil:
+    """q(a) / q(a + 1) when log q rises in a straight line to 0 over ``span`` years."""
+    return sb_exp(sb_log(1.0 - sb_exp(-last_force)) / span)
+
+
+cdef cloned _survival_sum(
+    const double[:, ::1] force, Py_ssize_t span, const double[:, ::1] weights, double[::1] out,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    # Backwards, p0 (w0 + p1 (w1 + ...)), so that the closed ages need no exponential each.
+    cdef double total[TILE]
+    cdef double ratio[TILE]
+    cdef double q[TILE]
+    cdef Py_ssize_t modelled = force.shape[0], years = weights.shape[0], year, j
+    cdef Py_ssize_t oldest = modelled + span - 2 if years > modelled else years - 1
+    cdef double weight
+    for j in range(width):
+        total[j] = 0.0
+    if years > modelled:
+        for j in range(width):
+            ratio[j] = _closure_ratio(force[modelled - 1, start + j], span)
+            q[j] = 1.0
+    for year in range(oldest, -1, -1):
+        if year < years and weights.shape[1] == 1:
+            weight = weights[year, 0]
+            for j in range(width):
+                total[j] += weight
+        elif year < years:
+            for j in range(width):
+                total[j] += weights[year, start + j]
+        if year >= modelled:
+            for j in range(width):
+                q[j] *= ratio[j]
+                total[j] *= 1.0 - q[j]
+        else:
+            for j in range(width):
+                total[j] *= sb_exp(-force[year, start + j])
+    for j in range(width):
+        out[start + j] = total[j]
+
+
+def survival_sum(
+    const double[:, ::1] force, Py_ssize_t span, const double[:, ::1] weights, double[::1] out
+):
+    """Sum over l of ``weights[l]`` times the chance of surviving l + 1 years.
+
+    Years past the rows of ``force`` follow the log-linear closure, which reaches q = 1 ``span``
+    years after the last row. ``weights`` has one column, or one per path.
+    """
+    cdef Py_ssize_t start = 0
+    with nogil:
+        while start < out.shape[0]:
+            _survival_sum(force, span, weights, out, start, min(<int>TILE, out.shape[0] - start))
+            start += TILE
+
+
+cdef cloned _one_year_survival(
+    const double[:, ::1] force, Py_ssize_t span, double[:, ::1] out,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef double ratio[TILE]
+    cdef double q[TILE]
+    cdef Py_ssize_t modelled = force.shape[0], years = out.shape[0], year, j
+    for year in range(min(modelled, years)):
+        for j in range(width):
+            out[year, start + j] = sb_exp(-force[year, start + j])
+    if years <= modelled:
+        return
+    for j in range(width):
+        ratio[j] = _closure_ratio(force[modelled - 1, start + j], span)
+        q[j] = 1.0
+    for year in range(modelled + span - 2, modelled - 1, -1):
+        for j in range(width):
+            q[j] *= ratio[j]
+        if year < years:
+            for j in range(width):
+                out[year, start + j] = 1.0 - q[j]
+
+
+def one_year_survival(const double[:, ::1] force, Py_ssize_t span, double[:, ::1] out):
+    """Fill ``out`` with the chance of surviving each year, closed as in ``survival_sum``."""
+    cdef Py_ssize_t start = 0
+    with nogil:
+        while start < out.shape[1]:
+            _one_year_survival(force, span, out, start, min(<int>TILE, out.shape[1] - start))
+            start += TILE

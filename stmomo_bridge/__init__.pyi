@@ -29,7 +29,13 @@ from .models._standard import m7 as m7
 from .models._standard import m8 as m8
 from .models._standard import plat as plat
 from .models._standard import rh as rh
+from .scenarios._assets import AssetPaths as AssetPaths
+from .scenarios._assets import GeometricBrownian as GeometricBrownian
+from .scenarios._gaussian_rates import HullWhite as HullWhite
+from .scenarios._gaussian_rates import Vasicek as Vasicek
 from .scenarios._rates import annual_effective as annual_effective
+from .scenarios._short_rates import ShortRates as ShortRates
+from .scenarios._square_root import CIR as CIR
 from .scenarios._streams import RandomStream as RandomStream
 
 __version__: str

@@ -17,6 +17,8 @@ from .data._improvement import ImprovementScale as ImprovementScale
 from .data._life_table import LifeTable as LifeTable
 from .data._mortality import MortalityData as MortalityData
 from .data._rate_table import RateTable as RateTable
+from .fitting._fit import Fit as Fit
+from .fitting._fit import fit as fit
 from .models._model import Model as Model
 from .models._model import gapc as gapc
 from .models._parameters import Parameters as Parameters

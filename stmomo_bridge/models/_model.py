@@ -1,0 +1,138 @@
+"""The general form of a generalised age-period-cohort (GAPC) model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.results import Facts, Frozen
+
+AgeFunction = str | Callable[[Any, Any], Any]
+"""``"NP"`` (estimated at each age), ``"1"``, or a function ``f(x, ages)``."""
+Constraint = Callable[..., Mapping[str, Any]]
+
+LINKS = ("log", "logit")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Frozen):
+    """A model, free of data. Make one with ``gapc`` or a named constructor such as ``lc``.
+
+    For a standard model, ``getattr(sb, constructor)(link=link, **options)`` makes it again.
+    ``r_model`` is the serialised original of a model that came from R.
+    """
+
+    name: str
+    link: str
+    static_age_fun: bool
+    period_age_fun: tuple[AgeFunction, ...]
+    cohort_age_fun: AgeFunction | None
+    const_fun: Constraint | None
+    constructor: str | None = None
+    options: Facts = field(default_factory=Facts)
+    r_model: bytes | None = None
+
+    @property
+    def formula(self) -> str:
+        """The predictor, as StMoMo prints it."""
+        terms = ["a[x]"] if self.static_age_fun else []
+        for number, function in enumerate(self.period_age_fun, start=1):
+            terms.append(f"{_age_symbol(function, number)}k{number}[t]")
+        if self.cohort_age_fun is not None:
+            terms.append(f"{_age_symbol(self.cohort_age_fun, 0)}g[t-x]")
+        return f"{'log m' if self.link == 'log' else 'logit q'}[x,t] = {' + '.join(terms)}"
+
+    def __repr__(self) -> str:
+        family = "Poisson" if self.link == "log" else "binomial"
+        return f"{self.name} ({family}): {self.formula}"
+
+    @property
+    def _exposure_type(self) -> str:
+        return "central" if self.link == "log" else "initial"
+
+    @property
+    def _trendless_cohorts(self) -> bool:
+        """Whether Hunt and Villegas's restriction, sum of (c - mean c) g[c] = 0, applies."""
+        return bool(self.options.get("approx_const", False))
+
+    def _age_values(self, ages: Ints) -> tuple[Floats, Floats | None]:
+        """``bx`` (A, N) and ``b0x`` (A,) or None, with NaN for the terms to be estimated."""
+        bx = np.empty((len(ages), len(self.period_age_fun)))
+        for i, function in enumerate(self.period_age_fun):
+            bx[:, i] = self._evaluate(f"period_age_fun[{i}]", function, ages)
+        if self.cohort_age_fun is None:
+            return bx, None
+        return bx, self._evaluate("cohort_age_fun", self.cohort_age_fun, ages)
+
+    def _evaluate(self, name: str, function: AgeFunction, ages: Ints) -> Floats:
+        if isinstance(function, str):
+            return np.full(len(ages), 1.0 if function == "1" else np.nan)
+        grid = ages.astype(np.float64)
+        if self.constructor is not None:
+            return function(grid, grid)
+        try:
+            # One age at a time, as in R, so that max() and if work in a user's function.
+            values = checks.floats(name, [function(x, grid) for x in grid]).reshape(len(ages))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} must take (x, ages) and return one number; it failed with: {error}"
+            ) from error
+        if not np.isfinite(values).all():
+            bad = np.argmin(np.isfinite(values))
+            raise InputError(f"{name} must be finite; got {values[bad]} at age {ages[bad]}")
+        return values
+
+
+def _age_symbol(function: AgeFunction, number: int) -> str:
+    return "" if function == "1" else f"{'b' if function == 'NP' else 'f'}{number}[x] "
+
+
+def _age_function(name: str, value: Any) -> AgeFunction:
+    if callable(value):
+        return value
+    if isinstance(value, (str, int)) and str(value).upper() in ("NP", "1"):
+        return str(value).upper()
+    raise InputError(
+        f"{name} must be 'NP', '1' or a function f(x, ages); got {checks.shown(value)}"
+    )
+
+
+def gapc(
+    link: str = "log",
+    *,
+    static_age_fun: bool = True,
+    period_age_fun: AgeFunction | Sequence[AgeFunction] | None = "NP",
+    cohort_age_fun: AgeFunction | None = None,
+    const_fun: Constraint | None = None,
+    name: str = "GAPC",
+) -> Model:
+    """Any model of the form ``a[x] + sum_i b_i[x] k_i[t] + b0[x] g[t-x]``: R's ``StMoMo()``.
+
+    ``link`` is ``"log"`` (Poisson deaths, central rates m) or ``"logit"`` (binomial deaths,
+    probabilities q). Each age function b is ``"NP"`` (estimated), ``"1"``, or ``f(x, ages)``,
+    called with one age and the array of fitted ages. None leaves the term out.
+
+    ``const_fun(ax, bx, kt, b0x, gc, wxt, ages)`` picks one of the equivalent sets of parameters.
+    It gets copies, shaped as in ``Parameters``, and returns a dict of those that it changes.
+
+    Source: Villegas, Kaishev and Millossovich (2018), Journal of Statistical Software 84(3).
+    """
+    given: Any = () if period_age_fun is None else period_age_fun
+    several = given if isinstance(given, (list, tuple)) else (given,)
+    period = tuple(_age_function("period_age_fun", each) for each in several)
+    cohort = None if cohort_age_fun is None else _age_function("cohort_age_fun", cohort_age_fun)
+    static = checks.flag("static_age_fun", static_age_fun)
+    if not static and not period and cohort is None:
+        raise InputError(
+            "the model has no term; give static_age_fun, period_age_fun or cohort_age_fun"
+        )
+    if period.count("1") > 1:
+        raise InputError("period_age_fun has '1' twice, and no data can tell the two terms apart")
+    if const_fun is not None and not callable(const_fun):
+        raise InputError(f"const_fun must be a function or None; got {checks.shown(const_fun)}")
+    name = checks.instance("name", name, str, "text")
+    return Model(name, checks.choice("link", link, LINKS), static, period, cohort, const_fun)

@@ -1,0 +1,50 @@
+"""The parameters of a generalised age-period-cohort model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.results import Frozen
+
+
+def cohort_labels(ages: Ints, years: Ints) -> Ints:
+    """Every year of birth in a table, oldest first."""
+    return np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1, dtype=np.int64)
+
+
+def cohort_positions(n_ages: int, n_years: int) -> Ints:
+    """For each cell, the position of its cohort among ``cohort_labels``; shape (A, Y)."""
+    return np.add.outer(np.arange(n_ages - 1, -1, -1), np.arange(n_years, dtype=np.int64))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Parameters(Frozen):
+    """The terms of ``ax[x] + sum_i bx[x, i] kt[i, t] + b0x[x] gc[t - x]``.
+
+    With A ages, Y years and N period terms (N may be 0), ``ax`` and ``b0x`` have shape (A,),
+    ``bx`` (A, N), ``kt`` (N, Y) and ``gc`` (A + Y - 1,). A term that the model lacks is None.
+    An age, year or cohort with no weight in the fit has NaN.
+    """
+
+    ages: Ints
+    years: Ints
+    ax: Floats | None
+    bx: Floats
+    kt: Floats
+    b0x: Floats | None
+    gc: Floats | None
+
+    @property
+    def cohorts(self) -> Ints:
+        """The years of birth that label ``gc``."""
+        return cohort_labels(self.ages, self.years)
+
+    def predictor(self) -> Floats:
+        """log m or logit q, without the offset; shape (A, Y)."""
+        total = np.einsum("xi,it->xt", self.bx, self.kt)
+        if self.ax is not None:
+            total += self.ax[:, None]
+        if self.b0x is not None and self.gc is not None:
+            total += self.b0x[:, None] * self.gc[cohort_positions(*total.shape)]
+        return total

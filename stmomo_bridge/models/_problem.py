@@ -1,0 +1,194 @@
+"""What an engine is asked to fit: a model and a checked window of data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import DataError, DataWarning, InputError, warn
+from .._base.results import Frozen, span
+from ..data._mortality import MortalityData
+from ._model import Model
+from ._parameters import cohort_labels, cohort_positions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitProblem(Frozen):
+    """Consecutive ages and years, and tables of shape (A, Y).
+
+    Exposures are of the type that the link needs; ``converted`` says that the data had the other.
+    Deaths, exposures and the offset may be NaN only where the weight is 0.
+    """
+
+    model: Model
+    ages: Ints
+    years: Ints
+    deaths: Floats
+    exposures: Floats
+    weights: Floats
+    offset: Floats
+    label: str = ""
+    series: str = ""
+    converted: bool = False
+
+    def _first_cell(self, cells: Any) -> str:
+        row, column = np.argwhere(cells)[0]
+        return f"age {self.ages[row]}, year {self.years[column]}"
+
+    def _totals(self, table: Any) -> tuple[Floats, Floats, Floats]:
+        """Sums over the cells with weight: by age, by year and by cohort."""
+        kept = np.where(self.weights > 0, table, 0.0)
+        by_cohort = np.bincount(cohort_positions(*kept.shape).ravel(), kept.ravel())
+        return kept.sum(axis=1), kept.sum(axis=0), np.asarray(by_cohort, dtype=np.float64)
+
+    def _frame(self, table: Floats) -> pd.DataFrame:
+        ages, years = pd.Index(self.ages, name="age"), pd.Index(self.years, name="year")
+        return pd.DataFrame(table, index=ages, columns=years, copy=True)
+
+
+def _among(name: str, wanted: Any, available: Ints, holder: str) -> Ints:
+    """The positions of the wanted labels, in rising order."""
+    if wanted is None or (hasattr(wanted, "__len__") and np.size(wanted) == 0):
+        return np.empty(0, dtype=np.int64)
+    labels = checks.integers(name, sorted(wanted) if isinstance(wanted, set) else wanted)
+    found = np.minimum(np.searchsorted(available, labels), len(available) - 1)
+    absent = labels[available[found] != labels]
+    if absent.size:
+        raise InputError(f"{name} has {absent[0]}, which is not among {holder}, {span(available)}")
+    return np.unique(found)
+
+
+def _window(name: str, wanted: Any, available: Ints) -> Ints:
+    chosen = np.arange(len(available))
+    if wanted is not None:
+        chosen = _among(name, wanted, available, f"the data's {name}")
+    labels = available[chosen]
+    if len(labels) < 2:
+        raise InputError(f"a fit needs at least two {name}; got {labels.tolist()}")
+    steps = np.diff(labels)
+    if (steps != 1).any():
+        at = np.argmax(steps != 1)
+        low, high = labels[at : at + 2]
+        way_out = "leave cells out with weights or exclude_years, and ungroup grouped data"
+        if len(labels) == 2:
+            way_out = f"for all {name} between them, pass range({low}, {high + 1})"
+        raise InputError(
+            f"{name} must be 1 apart; got a spacing of {steps[at]} from {low} to {high}; {way_out}"
+        )
+    return chosen
+
+
+def _by_label(name: str, labels: Any, wanted: Ints, what: str) -> Ints:
+    index = pd.Index(checks.integers(f"the {what} labels of {name}", list(labels)))
+    if not index.is_unique:
+        raise InputError(f"{name} has {what} {index[index.duplicated()][0]} twice")
+    found = index.get_indexer(wanted)
+    if (found < 0).any():
+        raise InputError(
+            f"{name} has no {what} {wanted[found < 0][0]}; label its rows by age and its columns "
+            "by year, or pass a plain array"
+        )
+    return found
+
+
+def _aligned(name: str, value: Any, data: MortalityData, rows: Ints, columns: Ints) -> Floats:
+    """A table for the window, from a number, one value an age, or a table of window or data."""
+    table, shape = checks.floats(name, value), (len(rows), len(columns))
+    if isinstance(value, (pd.DataFrame, pd.Series)):
+        table = table[_by_label(name, value.index, data.ages[rows], "age")]
+    if isinstance(value, pd.DataFrame):
+        table = table[:, _by_label(name, value.columns, data.years[columns], "year")]
+    if table.shape == data._deaths.shape:
+        table = table[np.ix_(rows, columns)]
+    elif table.shape == data.ages.shape:
+        table = table[rows]
+    if table.shape not in ((), shape[:1], shape):
+        raise InputError(
+            f"{name} must have the shape of the fitted ages and years, {shape}, or of the data, "
+            f"{data._deaths.shape}, or be a labelled DataFrame; got shape {table.shape}"
+        )
+    return np.broadcast_to(table.T, shape[::-1]).T.copy()
+
+
+def _kept_cells(ages: Ints, years: Ints, clip: Any, zero_cohorts: Any, exclude_years: Any) -> Any:
+    cohorts = cohort_labels(ages, years)
+    clip = checks.integer("clip", clip, minimum=0, maximum=(len(cohorts) - 1) // 2)
+    kept = np.zeros(len(cohorts), dtype=bool)
+    kept[clip : len(cohorts) - clip] = True
+    kept[_among("zero_cohorts", zero_cohorts, cohorts, "the fitted cohorts")] = False
+    cells = kept[cohort_positions(len(ages), len(years))]
+    cells[:, _among("exclude_years", exclude_years, years, "the fitted years")] = False
+    return cells
+
+
+def _check_cells(problem: FitProblem, given: Floats) -> None:
+    used = problem.weights > 0
+    for name, table, wrong, rule in (
+        ("weights", given, ~np.isfinite(given) | (given < 0), "finite and not negative"),
+        ("offset", problem.offset, used & ~np.isfinite(problem.offset), "finite"),
+    ):
+        if wrong.any():
+            cell = problem._first_cell(wrong)
+            raise InputError(f"{name} must be {rule}; got {table[wrong][0]} at {cell}")
+    if not (problem.deaths[used] > 0).any():
+        raise DataError(
+            "no cell with weight has any deaths; check ages, years, weights, clip and exclude_years"
+        )
+    excess = used & (problem.deaths > problem.exposures)
+    if problem.model.link == "logit" and excess.any():
+        raise DataError(
+            f"a binomial model cannot have more deaths than lives; got {problem.deaths[excess][0]:g}"
+            f" of {problem.exposures[excess][0]:g} at {problem._first_cell(excess)} "
+            f"({excess.sum()} such cells); use link='log', fewer ages, or weight 0 there"
+        )
+
+
+def pose(
+    model: Model,
+    data: MortalityData,
+    *,
+    ages: Any = None,
+    years: Any = None,
+    clip: int = 0,
+    weights: Any = None,
+    offset: Any = None,
+    exclude_years: Any = None,
+    zero_cohorts: Any = None,
+) -> FitProblem:
+    """Check the arguments of ``fit``, and mask the cells that cannot be used."""
+    checks.instance("model", model, Model, "a model, such as sb.lc()")
+    checks.instance("data", data, MortalityData, "a MortalityData, as from sb.read_data")
+    rows, columns = _window("ages", ages, data.ages), _window("years", years, data.years)
+    ages, years, window = data.ages[rows], data.years[columns], np.ix_(rows, columns)
+    deaths, exposures = data._deaths[window], data._exposures[window]
+    usable = (exposures > 0) & ~np.isnan(deaths)
+    converted = data.exposure_type != model._exposure_type
+    if converted:
+        exposures = exposures + deaths * (0.5 if model.link == "logit" else -0.5)
+        usable &= exposures > 0
+    given = _aligned("weights", 1.0 if weights is None else weights, data, rows, columns)
+    wanted = np.where(_kept_cells(ages, years, clip, zero_cohorts, exclude_years), given, 0.0)
+    problem = FitProblem(
+        model,
+        ages,
+        years,
+        deaths,
+        exposures,
+        np.where(usable, wanted, 0.0),
+        _aligned("offset", 0.0 if offset is None else offset, data, rows, columns),
+        data.label,
+        data.series,
+        converted,
+    )
+    _check_cells(problem, given)
+    masked = (wanted > 0) & ~usable
+    if masked.any():
+        warn(
+            f"{masked.sum()} cell(s) with zero or missing exposure, or missing deaths, are left "
+            f"out of the fit; the first is {problem._first_cell(masked)}",
+            DataWarning,
+        )
+    return problem

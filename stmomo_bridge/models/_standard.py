@@ -1,0 +1,132 @@
+"""The named models. Defaults and constraints are StMoMo's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.results import Facts
+from ._constraints import StandardConstraint
+from ._model import LINKS, AgeFunction, Model
+
+
+def _linear(x: Any, ages: Floats) -> Any:
+    return x - np.mean(ages)
+
+
+def _quadratic(x: Any, ages: Floats) -> Any:
+    return (x - np.mean(ages)) ** 2 - np.var(ages)
+
+
+def _falling(x: Any, ages: Floats) -> Any:
+    return np.mean(ages) - x
+
+
+def _young(x: Any, ages: Floats) -> Any:
+    return np.maximum(np.mean(ages) - x, 0.0)
+
+
+@dataclass(frozen=True)
+class _YearsBefore:
+    age: float
+
+    def __call__(self, x: Any, ages: Floats) -> Any:
+        return self.age - x
+
+
+_CBD_TERMS: tuple[AgeFunction, ...] = ("1", _linear, _quadratic)
+
+
+def _standard(
+    constructor: str,
+    link: str,
+    static: bool,
+    period: tuple[AgeFunction, ...],
+    cohort: AgeFunction | None,
+    constraint: StandardConstraint | None,
+    name: str = "",
+    **options: Any,
+) -> Model:
+    name, link = name or constructor.upper(), checks.choice("link", link, LINKS)
+    return Model(name, link, static, period, cohort, constraint, constructor, Facts(options))
+
+
+def lc(link: str = "log", *, const: str = "sum") -> Model:
+    """Lee and Carter (1992): ``a[x] + b[x] k[t]``.
+
+    b sums to one. k sums to zero (``const="sum"``), or is zero in the "first" or "last" year.
+    """
+    const = checks.choice("const", const, ("sum", "last", "first"))
+    constraint = StandardConstraint(origin=const, unit_sums=("bx",))
+    return _standard("lc", link, True, ("NP",), None, constraint, const=const)
+
+
+def rh(link: str = "log", *, cohort_age_fun: str = "1", approx_const: bool = False) -> Model:
+    """Renshaw and Haberman (2006): ``a[x] + b[x] k[t] + b0[x] g[t-x]``.
+
+    b0 is 1, or with ``cohort_age_fun="NP"`` estimated and summing to one. b sums to one; k and g
+    sum to zero. ``approx_const`` adds Hunt and Villegas's (2015) restriction that g has no linear
+    trend, which costs one parameter and removes a direction in which the likelihood is nearly flat.
+    """
+    cohort = checks.choice("cohort_age_fun", str(cohort_age_fun), ("1", "NP"))
+    options: dict[str, Any] = {
+        "cohort_age_fun": cohort,
+        "approx_const": checks.flag("approx_const", approx_const),
+    }
+    constraint = StandardConstraint(unit_sums=("bx", "b0x") if cohort == "NP" else ("bx",))
+    return _standard("rh", link, True, ("NP",), cohort, constraint, **options)
+
+
+def apc(link: str = "log") -> Model:
+    """Age-period-cohort: ``a[x] + k[t] + g[t-x]``. k sums to zero; g has no level or trend."""
+    return _standard("apc", link, True, ("1",), "1", StandardConstraint(1))
+
+
+def cbd(link: str = "logit") -> Model:
+    """Cairns, Blake and Dowd (2006): ``k1[t] + (x - mean x) k2[t]``."""
+    return _standard("cbd", link, False, _CBD_TERMS[:2], None, None)
+
+
+def m6(link: str = "logit") -> Model:
+    """CBD plus ``g[t-x]``, which has no level or trend (Cairns et al. 2009)."""
+    return _standard("m6", link, False, _CBD_TERMS[:2], "1", StandardConstraint(1))
+
+
+def m7(link: str = "logit") -> Model:
+    """M6 plus ``((x - mean x)^2 - var x) k3[t]``; g has no quadratic trend (Cairns et al. 2009)."""
+    return _standard("m7", link, False, _CBD_TERMS, "1", StandardConstraint(2))
+
+
+def m8(link: str = "logit", *, xc: float) -> Model:
+    """CBD plus ``(xc - x) g[t-x]``, where g sums to zero (Cairns et al. 2009)."""
+    xc = checks.number("xc", xc)
+    return _standard(
+        "m8", link, False, _CBD_TERMS[:2], _YearsBefore(xc), StandardConstraint(0), xc=xc
+    )
+
+
+def plat(link: str = "log", *, reduced: bool = False) -> Model:
+    """Plat (2009): ``a[x] + k1[t] + (mean x - x) k2[t] + max(mean x - x, 0) k3[t] + g[t-x]``.
+
+    ``reduced`` leaves out k3, as Plat advises for older ages. Each k sums to zero, and g has no
+    quadratic trend.
+    """
+    reduced = checks.flag("reduced", reduced)
+    period: tuple[AgeFunction, ...] = ("1", _falling) if reduced else ("1", _falling, _young)
+    return _standard(
+        "plat", link, True, period, "1", StandardConstraint(2), "Plat", reduced=reduced
+    )
+
+
+def cbdx(order: int = 3, *, link: str = "log") -> Model:
+    """Dowd, Cairns and Blake (2020): ``a[x]``, the first ``order`` period terms of M7, ``g[t-x]``.
+
+    Each k sums to zero, and g has no polynomial trend up to degree ``order``.
+    """
+    order = checks.integer("order", order, minimum=1, maximum=3)
+    constraint = StandardConstraint(order)
+    return _standard(
+        "cbdx", link, True, _CBD_TERMS[:order], "1", constraint, f"CBDX{order}", order=order
+    )

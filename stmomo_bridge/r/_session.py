@@ -10,14 +10,12 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._base.errors import RError, RUnavailableError, RWarning, warn
-
-if TYPE_CHECKING:
-    from ..scenarios._streams import RandomStream
+from ..scenarios._streams import RandomStream
 
 _STARTING = threading.Lock()
 _NATIVE = 'or use engine="native", which needs no R'
@@ -129,7 +127,7 @@ def _exchange(
 
 
 def call(
-    function: str, /, *, stream: "RandomStream | None" = None, keep: bool = False, **arguments: Any
+    function: str, /, *, stream: RandomStream | None = None, keep: bool = False, **arguments: Any
 ) -> Any:
     """Call a function of ``r_scripts/bridge_*.R`` on plain values, from any thread.
 

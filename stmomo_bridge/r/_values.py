@@ -4,7 +4,7 @@ Only rpy2's low-level interface is used, which has no converters: whatever rules
 set for their own rpy2 code neither act here nor are changed. Call with R's lock held.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,12 +44,26 @@ def _labelled(vector: Any, attribute: str, labels: Any) -> Any:
     return vector
 
 
+def _callback(function: Callable[[str, str, Any], Any]) -> Any:
+    """An R function of two strings and a list that returns ``value`` or ``error``."""
+
+    def answer(first: Any, second: Any, arguments: Any) -> Any:
+        try:
+            return encode({"value": function(first[0], second[0], decode(arguments))})
+        except Exception as error:  # Raised again in R: nothing can unwind through its frames.
+            return encode({"error": f"{type(error).__name__} in Python: {error}"})
+
+    return rinterface.rternalize(answer)
+
+
 def encode(value: Any) -> Any:
     """The R form of a value: a mapping is a named list, a DataFrame a matrix with dimnames."""
     if value is None:
         return rinterface.NULL
     if isinstance(value, rinterface.Sexp):
         return value
+    if callable(value):
+        return _callback(value)
     if isinstance(value, str):
         return rinterface.StrSexpVector([value])
     if isinstance(value, bytes):

@@ -1,0 +1,95 @@
+"""Estimation by StMoMo and the forecast package."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import FitError, RError, RUnavailableError
+from ..models._arima import Arima
+from ..models._constraints import constrain
+from ..models._parameters import Parameters
+from ..models._problem import FitProblem
+from ..scenarios._streams import RandomStream
+from ._models import is_stmomos, parameters_from_r, problem_for_r, terms_for_r, without_origin
+from ._session import call
+
+_STARTING_SEED = 1
+"""gnm starts from random values. With no stream given, a fixed seed makes the fit repeatable."""
+
+
+def _identified(terms: dict[str, Any], problem: FitProblem, posed: FitProblem) -> Parameters:
+    """R's terms, under the constraint of the model if R has not applied it."""
+    parameters = parameters_from_r(terms, problem)
+    applied = posed is problem and is_stmomos(problem.model)
+    return parameters if applied else constrain(problem, parameters)
+
+
+def fit_in_r(
+    problem: FitProblem, *, start: Parameters | None = None, stream: RandomStream | None = None
+) -> tuple[Parameters, int]:
+    """StMoMo's estimates, constraint applied, and its count of the parameters.
+
+    Renshaw-Haberman starts from Lee-Carter. Estimated age functions draw their starting values
+    from ``stream``, as they do from the generator of an R script.
+    """
+    posed = without_origin(problem)
+    fitted = call(
+        "fit_problem",
+        problem=problem_for_r(posed),
+        start=None if start is None else terms_for_r(start),
+        stream=stream or RandomStream(_STARTING_SEED),
+    )
+    if "failure" in fitted:
+        raise FitError(
+            f"StMoMo's fit of {problem.model.name} {fitted['failure'][0]}; "
+            'try engine="native", or give start= a fit of a simpler model'
+        )
+    return _identified(fitted["terms"], problem, posed), int(fitted["npar"][0])
+
+
+def bootstrap_in_r(
+    problem: FitProblem,
+    parameters: Parameters,
+    *,
+    n_boot: int,
+    kind: str,
+    death_type: str,
+    stream: RandomStream,
+) -> list[Parameters | None]:
+    """The replicates of ``StMoMo::bootstrap``, with None for each refit that fails.
+
+    ``kind`` is "semiparametric" or "residual", and ``death_type`` "observed" or "fitted".
+    """
+    posed = without_origin(problem)
+    fit = {"problem": problem_for_r(posed), "terms": terms_for_r(parameters)}
+    replicates = (
+        call("refit_once", fit=fit, type=kind, death_type=death_type, stream=stream)
+        for _ in range(n_boot)
+    )
+    return [None if terms is None else _identified(terms, problem, posed) for terms in replicates]
+
+
+def arima_from_r(series: Floats, numbers: Floats) -> Arima:
+    """The model of ``series`` that ``arima_numbers`` describes."""
+    p, d, q = (int(number) for number in numbers[:3])
+    constant = None if np.isnan(numbers[4]) else float(numbers[4])
+    ar, ma = numbers[5 : 5 + p], numbers[5 + p :]
+    return Arima(series, (p, d, q), ar, ma, constant, float(numbers[3]))
+
+
+def estimate_arima_in_r(
+    series: Floats, order: Sequence[int] | None, include_constant: bool
+) -> Arima:
+    """The estimates of ``forecast::Arima``, or of ``auto.arima`` where ``order`` is None."""
+    try:
+        numbers = call(
+            "estimate_arima", series=series, order=order, include_constant=include_constant
+        )
+    except RUnavailableError:
+        raise
+    except RError as error:
+        name = "an ARIMA" if order is None else f"ARIMA{tuple(map(int, order))}"
+        raise FitError(f"R cannot estimate {name}: {error}; try another order") from error
+    return arima_from_r(series, numbers)

@@ -1,0 +1,377 @@
+"""The ARIMA(p, d, q) Kalman filter, its two estimation criteria, and their minimiser.
+
+The state holds r = max(p, q + 1) terms of the stationary part, then the last d values of the
+series (Durbin and Koopman's form). Callers keep r + d at most 16. The constants are those of
+R's ``arima`` and ``optim``: an estimate is where that search stops, not the exact optimum, so
+the same digits need the same search.
+"""
+
+from libc.math cimport NAN, fabs, isfinite, isnan, log, tanh
+
+import numpy as np
+
+cdef enum:
+    STATE = 16
+    TERMS = 32
+    ITERATIONS = 100
+
+cdef double DIFFUSE_PRIOR = 1e6
+cdef double STILL_DIFFUSE = 1e4
+cdef double DIFFERENCE = 1e-3
+cdef double TOLERANCE = 2.0 ** -26
+
+cdef struct Process:
+    int r
+    int d
+    double ar[STATE]
+    double shock[STATE]
+    double carry[STATE]
+
+
+cdef void describe(
+    Process* process, const double* ar, int p, int d, const double* ma, int q
+) noexcept nogil:
+    cdef int i
+    process.r = max(p, q + 1)
+    process.d = d
+    process.shock[0] = 1.0
+    for i in range(STATE):
+        process.ar[i] = ar[i] if i < p else 0.0
+        if i > 0:
+            process.shock[i] = ma[i - 1] if i <= q else 0.0
+    # Signed binomial coefficients, which undo d differences.
+    process.carry[0] = d
+    for i in range(1, d):
+        process.carry[i] = -process.carry[i - 1] * (d - i) / (i + 1)
+
+
+cdef inline double observe(const Process* process, const double* state) noexcept nogil:
+    cdef int j
+    cdef double value = state[0]
+    for j in range(process.d):
+        value += process.carry[j] * state[process.r + j]
+    return value
+
+
+cdef inline void advance(
+    const Process* process, const double* state, double* out, int stride
+) noexcept nogil:
+    cdef int i, r = process.r
+    for i in range(r - 1):
+        out[i * stride] = process.ar[i] * state[0] + state[i + 1]
+    out[(r - 1) * stride] = process.ar[r - 1] * state[0]
+    if process.d:
+        out[r * stride] = observe(process, state)
+    for i in range(r + 1, r + process.d):
+        out[i * stride] = state[i - 1]
+
+
+cdef void solve(double[STATE + 1]* system, int size) noexcept nogil:
+    """Gauss-Jordan with row pivoting. The last column holds the right side, then the answer."""
+    cdef int i, j, k, pivot
+    cdef double factor
+    for k in range(size):
+        pivot = k
+        for i in range(k + 1, size):
+            if fabs(system[i][k]) > fabs(system[pivot][k]):
+                pivot = i
+        for j in range(k, size + 1):
+            system[k][j], system[pivot][j] = system[pivot][j], system[k][j]
+        for i in range(size):
+            if i != k:
+                factor = system[i][k] / system[k][k]
+                for j in range(k, size + 1):
+                    system[i][j] -= factor * system[k][j]
+    for k in range(size):
+        system[k][size] /= system[k][k]
+
+
+cdef void prior(const Process* process, double[STATE]* cov) noexcept nogil:
+    """The stationary covariance P = T P T' + R R', beside a diffuse one for the levels.
+
+    Each entry of P is the one below and to its right plus terms in the first row, so summing
+    down the diagonals leaves r equations in that row.
+    """
+    cdef int i, j, k, r = process.r
+    cdef const double* ar = &process.ar[0]
+    cdef const double* shock = &process.shock[0]
+    cdef double system[STATE][STATE + 1]
+    cdef double top[STATE + 1]
+    for j in range(r):
+        for k in range(r + 1):
+            system[j][k] = 1.0 if k == j else 0.0
+        for k in range(r - j):
+            system[j][0] -= ar[k] * ar[j + k]
+            if j + k + 1 < r:
+                system[j][j + k + 1] -= ar[k]
+            if k + 1 < r:
+                system[j][k + 1] -= ar[j + k]
+            system[j][r] += shock[k] * shock[j + k]
+    solve(system, r)
+    for j in range(r + 1):
+        top[j] = system[j][r] if j < r else 0.0
+    for i in range(r + process.d):
+        for j in range(r + process.d):
+            cov[i][j] = DIFFUSE_PRIOR if i == j else 0.0
+    for i in range(r - 1, -1, -1):
+        for j in range(r):
+            cov[i][j] = (
+                ar[i] * ar[j] * top[0] + ar[i] * top[j + 1] + ar[j] * top[i + 1]
+                + shock[i] * shock[j] + (cov[i + 1][j + 1] if max(i, j) + 1 < r else 0.0)
+            )
+
+
+cdef void kalman(
+    const Process* process, const double* series, Py_ssize_t n, double* means, double* variances
+) noexcept nogil:
+    cdef int i, j, size = process.r + process.d
+    cdef Py_ssize_t t
+    cdef double surprise, weight
+    cdef double state[STATE]
+    cdef double updated[STATE]
+    cdef double link[STATE]
+    cdef double cov[STATE][STATE]
+    cdef double half[STATE][STATE]
+    prior(process, cov)
+    for i in range(size):
+        state[i] = 0.0
+    for t in range(n):
+        for i in range(size):
+            link[i] = observe(process, cov[i])
+        means[t] = observe(process, state)
+        variances[t] = observe(process, link)
+        surprise = 0.0 if isnan(series[t]) else series[t] - means[t]
+        for i in range(size):
+            weight = 0.0 if isnan(series[t]) else link[i] / variances[t]
+            updated[i] = state[i] + weight * surprise
+            for j in range(size):
+                cov[i][j] -= weight * link[j]
+        advance(process, updated, state, 1)
+        for i in range(size):
+            advance(process, cov[i], &half[0][i], STATE)
+        for i in range(size):
+            advance(process, half[i], cov[i], 1)
+            for j in range(process.r):
+                cov[i][j] += process.shock[i] * process.shock[j]
+
+
+def predict(
+    const double[::1] series, const double[::1] ar, int d, const double[::1] ma,
+    double[::1] means, double[::1] variances,
+):
+    """Each value's mean given those before it, and its variance over the shocks'. NaN is a gap."""
+    cdef Process process
+    cdef int p = ar.shape[0], q = ma.shape[0]
+    describe(&process, &ar[0] if p else NULL, p, d, &ma[0] if q else NULL, q)
+    with nogil:
+        kalman(&process, &series[0], series.shape[0], &means[0], &variances[0])
+
+
+cdef void stationary(double* terms, int p) noexcept nogil:
+    """Jones's map, in place: tanh gives partial autocorrelations, Durbin-Levinson the rest."""
+    cdef int j, k
+    cdef double near, far
+    for j in range(p):
+        terms[j] = tanh(terms[j])
+        for k in range((j + 1) // 2):
+            near, far = terms[k], terms[j - 1 - k]
+            terms[k] = near - terms[j] * far
+            terms[j - 1 - k] = far - terms[j] * near
+
+
+cdef class Criterion:
+    """Half the log of the shock variance, as a function of (AR terms, MA terms, constant).
+
+    ``exact`` adds the determinant that makes it the concentrated likelihood, and takes the AR
+    terms through Jones's map; otherwise it is the conditional sum of squares. The constant
+    multiplies ``regressor``. Points are in units of ``scale``, whose length counts the terms.
+    """
+
+    cdef const double[::1] series, regressor, scale
+    cdef double[:, ::1] work
+    cdef int p, d, q, size
+    cdef bint exact
+
+    def __init__(self, series, regressor, order, scale, exact):
+        self.series, self.regressor, self.scale, self.exact = series, regressor, scale, exact
+        self.p, self.d, self.q = order
+        self.size = len(scale)
+        self.work = np.zeros((3, len(series)))
+
+    cdef void unpack(self, const double* point, double* terms) noexcept nogil:
+        cdef int i
+        for i in range(self.size):
+            terms[i] = point[i] * self.scale[i]
+        if self.exact:
+            stationary(terms, self.p)
+
+    cdef double at(self, const double* point) noexcept nogil:
+        cdef Py_ssize_t t
+        cdef double terms[TERMS]
+        cdef double constant
+        self.unpack(point, terms)
+        constant = terms[self.size - 1] if self.size > self.p + self.q else 0.0
+        for t in range(self.series.shape[0]):
+            self.work[0, t] = self.series[t] - constant * self.regressor[t]
+        return self.likelihood(terms) if self.exact else self.squares(terms)
+
+    cdef double likelihood(self, const double* terms) noexcept nogil:
+        cdef Py_ssize_t t, used = 0, n = self.series.shape[0]
+        cdef double error, variance, total = 0.0, logs = 0.0, product = 1.0
+        cdef Process process
+        describe(&process, terms, self.p, self.d, terms + self.p, self.q)
+        kalman(&process, &self.work[0, 0], n, &self.work[1, 0], &self.work[2, 0])
+        for t in range(n):
+            error, variance = self.work[0, t] - self.work[1, t], self.work[2, t]
+            if variance <= 0.0:
+                return NAN
+            if variance < STILL_DIFFUSE and not isnan(error):
+                used += 1
+                total += error * error / variance
+                product *= variance
+                if product > 1e200:
+                    logs += log(product)
+                    product = 1.0
+        return 0.5 * (log(total / used) + (logs + log(product)) / used)
+
+    cdef double squares(self, const double* terms) noexcept nogil:
+        cdef Py_ssize_t t, j, used = 0, n = self.series.shape[0], start = self.p + self.d
+        cdef double* changes = &self.work[0, 0]
+        cdef double* errors = &self.work[1, 0]
+        cdef double error, total = 0.0
+        for j in range(self.d):
+            for t in range(n - 1, 0, -1):
+                changes[t] -= changes[t - 1]
+        for t in range(start, n):
+            error = changes[t]
+            for j in range(self.p):
+                error -= terms[j] * changes[t - 1 - j]
+            for j in range(min(self.q, t - start)):
+                error -= terms[self.p + j] * errors[t - 1 - j]
+            errors[t] = error
+            if not isnan(error):
+                used += 1
+                total += error * error
+        return 0.5 * log(total / used)
+
+    cdef bint slope(self, double* point, double* out) noexcept nogil:
+        """Central differences. False where one is not finite."""
+        cdef int i
+        cdef double centre, above
+        cdef bint finite = True
+        for i in range(self.size):
+            centre = point[i]
+            point[i] = centre + DIFFERENCE
+            above = self.at(point)
+            point[i] = centre - DIFFERENCE
+            out[i] = (above - self.at(point)) / (2 * DIFFERENCE)
+            point[i] = centre
+            finite = finite and isfinite(out[i])
+        return finite
+
+    cdef bint backtrack(
+        self, double* point, double* step, double fall, double* value
+    ) noexcept nogil:
+        """Cut the step by fifths until it gains enough. True if the gain is worth going on for."""
+        cdef int i
+        cdef bint moved
+        cdef double length = 1.0, before = value[0], trial = value[0]
+        cdef double origin[TERMS]
+        for i in range(self.size):
+            origin[i] = point[i]
+        while True:
+            moved = False
+            for i in range(self.size):
+                point[i] = origin[i] + length * step[i]
+                moved = moved or 10.0 + point[i] != 10.0 + origin[i]
+            if not moved:
+                return False
+            trial = self.at(point)
+            if isfinite(trial) and trial <= before + fall * length * 1e-4:
+                break
+            length *= 0.2
+        for i in range(self.size):
+            step[i] *= length
+        value[0] = trial
+        return fabs(trial - before) > TOLERANCE * (fabs(before) + TOLERANCE)
+
+    cdef int descend(self, double* point, double* value) noexcept nogil:
+        """Nash's variable-metric method. Returns the gradients taken, or 0 on a breakdown."""
+        cdef int i, j, n = self.size, taken = 1, age = 0
+        cdef double fall
+        cdef double metric[TERMS][TERMS]
+        cdef double gradient[TERMS]
+        cdef double change[TERMS]
+        cdef double step[TERMS]
+        value[0] = self.at(point)
+        if not isfinite(value[0]) or not self.slope(point, gradient):
+            return 0
+        while taken < ITERATIONS:
+            fall = 0.0
+            for i in range(n):
+                step[i] = 0.0
+                for j in range(n):
+                    if age == 0:
+                        metric[i][j] = 1.0 if i == j else 0.0
+                    step[i] -= metric[i][j] * gradient[j]
+                fall += step[i] * gradient[i]
+                change[i] = -gradient[i]
+            if fall < 0.0 and self.backtrack(point, step, fall, value):
+                if not self.slope(point, gradient):
+                    return 0
+                taken += 1
+                for i in range(n):
+                    change[i] += gradient[i]
+                age = age + 1 if learn(metric, step, change, n) and age < 2 * n else 0
+            elif age == 0:
+                break
+            else:
+                age = 0
+        return taken
+
+    def minimise(self, double[::1] point):
+        """Move the point downhill in place: the value there (NaN on a breakdown), and whether
+        the search ended before its limit."""
+        cdef double value
+        cdef double* start = &point[0] if self.size else NULL
+        cdef int taken
+        with nogil:
+            taken = self.descend(start, &value)
+        return (value if taken else NAN), 0 < taken < ITERATIONS
+
+    def gradient(self, double[::1] point):
+        """The central differences that the search uses."""
+        cdef double[::1] out = np.empty(self.size)
+        self.slope(&point[0], &out[0])
+        return np.asarray(out)
+
+    def terms(self, const double[::1] point):
+        """The AR terms, MA terms and constant that a point stands for."""
+        cdef double[::1] out = np.empty(TERMS)
+        self.unpack(&point[0] if self.size else NULL, &out[0])
+        return np.array(out[: self.size])
+
+
+cdef bint learn(
+    double[TERMS]* metric, const double* step, const double* change, int n
+) noexcept nogil:
+    """The BFGS update of an inverse Hessian. False where the curvature is not positive."""
+    cdef int i, j
+    cdef double curvature = 0.0, stretch = 0.0
+    cdef double image[TERMS]
+    for i in range(n):
+        curvature += step[i] * change[i]
+        image[i] = 0.0
+        for j in range(n):
+            image[i] += metric[i][j] * change[j]
+        stretch += image[i] * change[i]
+    if not curvature > 0.0:
+        return False
+    stretch = 1.0 + stretch / curvature
+    for i in range(n):
+        for j in range(i + 1):
+            metric[i][j] += (
+                stretch * step[i] * step[j] - step[j] * image[i] - step[i] * image[j]
+            ) / curvature
+            metric[j][i] = metric[i][j]
+    return True

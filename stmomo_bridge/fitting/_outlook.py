@@ -1,0 +1,124 @@
+"""What a forecast and a simulation of a fit both start from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import DataWarning, FitWarning, InputError, warn
+from .._base.results import Frozen
+from ..data._axes import runs
+from ..models._dynamics import Dynamics, estimate_dynamics
+from ..models._likelihood import inverse_link
+from ..models._parameters import Parameters
+from ..models._problem import FitProblem, _by_label
+from ..models._projection import Projection
+
+MAX_HORIZON = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outlook(Frozen):
+    """The index models, the future offset (A, h) and, to start from observed rates, two (A,).
+
+    ``observed`` is the last year's m or q, and NaN where the fitted rate stands in for it.
+    ``jump`` is that over the expected rate of the year, and 1 there. Where the year or a cohort
+    in it was not estimated, each path has its own rate for it, and so its own ratio.
+    """
+
+    dynamics: Dynamics
+    offset: Floats
+    observed: Floats | None = None
+    jump: Floats | None = None
+
+
+def horizon(h: Any) -> int:
+    """The checked number of years to project."""
+    return checks.integer("h", h, minimum=1, maximum=MAX_HORIZON)
+
+
+def _future_offset(problem: FitProblem, h: int, oxt: Any) -> Floats:
+    ages, years = problem.ages, problem.years[-1] + np.arange(1, h + 1)
+    if oxt is None:
+        if np.nan_to_num(problem.offset).any():
+            warn(
+                "the fit has an offset but the projection has none; pass its future values as "
+                "oxt, or oxt=0 to confirm that it ends",
+                FitWarning,
+            )
+        return np.zeros((ages.size, h))
+    table = checks.floats("oxt", oxt)
+    if isinstance(oxt, (pd.DataFrame, pd.Series)):
+        table = table[_by_label("oxt", oxt.index, ages, "age")]
+    if isinstance(oxt, pd.DataFrame):
+        table = table[:, _by_label("oxt", oxt.columns, years, "year")]
+    if table.shape not in ((), ages.shape, (ages.size, h)):
+        raise InputError(
+            f"oxt must be a number, one value for each of the {ages.size} ages, a table of shape "
+            f"{(ages.size, h)} or a labelled DataFrame; got shape {table.shape}"
+        )
+    return np.broadcast_to(checks.finite("oxt", table).T, (h, ages.size)).T.copy()
+
+
+def _require_terms(parameters: Parameters, dynamics: Dynamics) -> None:
+    """Refuse a fit that lacks a term that future rates need and that no index model supplies."""
+    ages = parameters.ages
+    terms = [t for t in (parameters.ax, parameters.bx, parameters.b0x) if t is not None]
+    if (lacking := np.isnan(np.column_stack(terms)).any(axis=1)).any():
+        raise InputError(
+            f"age {runs(ages[lacking])} has no weight in the fit, so it cannot be projected; "
+            "fit fewer ages, or give it weight"
+        )
+    oldest = parameters.years[-1] - ages[-1]
+    if dynamics.cohort is not None and np.isnan(dynamics.cohort.moments(oldest, oldest)[0]).any():
+        raise InputError(
+            f"the cohort born in {oldest} is in the last year, but neither it nor an older one "
+            "has weight; lower clip, or fit more years"
+        )
+
+
+def _jump_off(
+    problem: FitProblem, parameters: Parameters, dynamics: Dynamics
+) -> tuple[Floats, Floats]:
+    year, deaths, exposures = problem.years[-1], problem.deaths[:, -1], problem.exposures[:, -1]
+    predictor = dynamics.project(parameters, 0)[0].predictor()[:, 0] + problem.offset[:, -1]
+    usable = (deaths > 0) & (exposures > 0) & np.isfinite(predictor)
+    if not usable.all():
+        warn(
+            f"{year} has no observed rate above 0 at age {runs(problem.ages[~usable])}, so "
+            "jumpchoice='actual' starts from the fitted rate there",
+            DataWarning,
+        )
+    if not problem.weights[:, -1].any():
+        warn(
+            f"{year} is left out of the fit, yet jumpchoice='actual' carries its rates into "
+            "every future year; use jumpchoice='fit', or end the fitted years sooner",
+            FitWarning,
+        )
+    observed = np.where(usable, deaths, np.nan) / exposures
+    return observed, np.where(usable, observed / inverse_link(problem.model.link, predictor), 1.0)
+
+
+def outlook(
+    problem: FitProblem,
+    parameters: Parameters,
+    engine: str | None,
+    h: int,
+    oxt: Any,
+    projection: Projection,
+) -> Outlook:
+    """Estimate the index models, with R's ARIMA estimates if ``engine`` is ``"r"``."""
+    offset = _future_offset(problem, horizon(h), oxt)
+    if engine == "r":
+        from ..r._engine import estimate_arima_in_r
+
+        dynamics = estimate_dynamics(parameters, projection, estimate_arima_in_r)
+    else:
+        dynamics = estimate_dynamics(parameters, projection)
+    _require_terms(parameters, dynamics)
+    if projection.jumpchoice == "fit":
+        return Outlook(dynamics, offset)
+    return Outlook(dynamics, offset, *_jump_off(problem, parameters, dynamics))

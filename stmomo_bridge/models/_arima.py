@@ -1,0 +1,190 @@
+"""ARIMA models with known coefficients: residuals, forecasts, gaps and the law of the future."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cython_kernels import arima as kernel
+
+from .._base.arrays import Floats
+from .._base.results import Frozen
+from ._indexes import IndexLaw
+
+Order = tuple[int, int, int]
+
+MAX_ORDER: Order = (12, 3, 12)
+"""The most that the kernel's state has room for."""
+
+_LEVEL_WINDOW = 20
+
+
+def regressor(d: int, length: int) -> Floats:
+    """What the constant multiplies: 1 for a mean, 1, 2, ... for a drift."""
+    return np.arange(1.0, length + 1) if d else np.ones(length)
+
+
+def arima_name(order: Order, has_constant: bool) -> str:
+    """Such as ``ARIMA(1,1,0) with drift``."""
+    constant = (" with drift" if order[1] else " with a mean") if has_constant else ""
+    return "ARIMA({},{},{})".format(*order) + constant
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Arima(Frozen):
+    """A series y and its model: (1 - sum ar B^j) (1 - B)^d (y - trend) = (1 + sum ma B^j) e.
+
+    The trend is ``constant`` (d = 0) or ``constant`` times 1, 2, ... from the first entry (d = 1),
+    and e has variance ``sigma2``. NaN marks a missing value; the last one is not missing.
+    """
+
+    series: Floats
+    order: Order
+    ar: Floats
+    ma: Floats
+    constant: float | None
+    sigma2: float
+
+    def __post_init__(self) -> None:
+        for name in ("series", "ar", "ma"):
+            object.__setattr__(self, name, np.array(getattr(self, name), dtype=np.float64))
+        super().__post_init__()
+
+    @property
+    def description(self) -> str:
+        return arima_name(self.order, self.constant is not None)
+
+    def _trend(self, steps: int = 0) -> Floats:
+        return (self.constant or 0.0) * regressor(self.order[1], self.series.size + steps)
+
+    def _predict(self, deviations: Floats) -> tuple[Floats, Floats]:
+        means, variances = np.empty((2, deviations.size))
+        kernel.predict(deviations, self.ar, self.order[1], self.ma, means, variances)
+        return means, variances
+
+    def _whiten(self, deviations: Floats) -> Floats:
+        means, variances = self._predict(deviations)
+        return (deviations - means) / np.sqrt(variances)
+
+    @property
+    def residuals(self) -> Floats:
+        """One-step errors, scaled to the variance of the shocks."""
+        return self._whiten(self.series - self._trend())
+
+    def forecast(self, steps: int) -> tuple[Floats, Floats]:
+        """The mean and the variance of each of the next values, given the whole series."""
+        trend = self._trend(steps)
+        means, variances = self._predict(np.append(self.series, np.full(steps, np.nan)) - trend)
+        return (means + trend)[-steps:], self.sigma2 * variances[-steps:]
+
+    def fill(self, series: Floats) -> Floats:
+        """A series with each gap after its first value replaced by its mean given all the rest.
+
+        Residuals are linear in the missing values, whose means minimise their sum of squares.
+        """
+        gaps = interior_gaps(series)
+        if gaps.size == 0:
+            return series
+        filled = series.copy()
+        filled[gaps] = 0.0
+        seen = ~np.isnan(filled)
+        effects = np.empty((seen.sum(), gaps.size))
+        for column, gap in enumerate(gaps):
+            unit = np.where(seen, 0.0, np.nan)
+            unit[gap] = 1.0
+            effects[:, column] = self._whiten(unit)[seen]
+        residuals = replace(self, series=filled).residuals[seen]
+        filled[gaps] = np.linalg.lstsq(effects, -residuals, rcond=None)[0]
+        return filled
+
+    @property
+    def drift_error(self) -> float:
+        """The standard error of the drift, by generalised least squares; 0 without a drift."""
+        if self.constant is None or self.order[1] == 0:
+            return 0.0
+        time = np.where(np.isnan(self.series), np.nan, regressor(1, self.series.size))
+        start = np.nanmin(time)
+        return math.sqrt(self.sigma2 / np.nansum(self._whiten(time - start) ** 2))
+
+    @property
+    def level_ar(self) -> Floats:
+        """The AR terms with the differencing multiplied in."""
+        polynomial = np.append(1.0, -self.ar)
+        for _ in range(self.order[1]):
+            polynomial = np.convolve(polynomial, [1.0, -1.0])
+        return -polynomial[1:]
+
+    def centre(self, steps: int) -> Floats:
+        """The path with no further shocks, about which simulations spread.
+
+        R's ``simulate`` takes the last residuals for the last shocks, where its ``forecast``
+        filters them. The two part only with MA terms close to non-invertible. This follows
+        ``simulate``, except on a series with gaps, where the residuals are not the shocks.
+        """
+        if self.ma.size == 0 or interior_gaps(self.series).size:
+            return self.forecast(steps)[0]
+        trend = self._trend(steps)
+        seen = ~np.isnan(self.series)
+        past = (self.series - trend[:-steps])[seen]
+        shocks = np.append(self.residuals[seen], np.zeros(steps))
+        path = np.convolve(shocks, np.append(1.0, self.ma))[: shocks.size]
+        path[: self.ma.size] = 0.0
+        backwards = self.level_ar[::-1]
+        level = 0.0 if backwards.size else _unexplained_level(past - path[: past.size])
+        path[: past.size] = past
+        for t in range(past.size, path.size):
+            path[t] += level + backwards @ path[t - backwards.size : t]
+        return path[-steps:] + trend[-steps:]
+
+
+def _unexplained_level(misses: Floats) -> float:
+    """What R adds to a pure moving average, from how far its residuals miss the series."""
+    recent = misses[-_LEVEL_WINDOW:]
+    return float(recent[-1] if (recent > 0).all() or (recent < 0).all() else recent.mean())
+
+
+def interior_gaps(series: Floats) -> np.ndarray:
+    """The positions of the missing values that follow the first known one."""
+    missing = np.isnan(series)
+    return np.flatnonzero(missing & np.logical_or.accumulate(~missing))
+
+
+def _padded(rows: Sequence[Floats]) -> Floats:
+    table = np.zeros((len(rows), max(row.size for row in rows)))
+    for target, row in zip(table, rows):
+        target[: row.size] = row
+    return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Arimas(Frozen):
+    """Independent ARIMA models, one for each index of a group."""
+
+    models: tuple[Arima, ...]
+
+    @property
+    def description(self) -> str:
+        return "; ".join(model.description for model in self.models)
+
+    @property
+    def drift_loading(self) -> Floats:
+        """(N, N): times standard normals, the error of the estimated drifts."""
+        return np.diag([model.drift_error for model in self.models])
+
+    def fill(self, indexes: Floats) -> Floats:
+        """(N, n) indexes with their interior gaps filled."""
+        return np.array([model.fill(row) for model, row in zip(self.models, indexes)])
+
+    def moments(self, steps: int) -> tuple[Floats, Floats]:
+        """The forecast (N, H), and the covariance of its errors at each step (H, N, N)."""
+        means, variances = map(np.array, zip(*(model.forecast(steps) for model in self.models)))
+        return means, variances.T[:, :, None] * np.eye(len(self.models))
+
+    def law(self, steps: int) -> IndexLaw:
+        return IndexLaw(
+            centre=np.array([model.centre(steps) for model in self.models]),
+            ar=_padded([model.level_ar for model in self.models]),
+            ma=_padded([model.ma for model in self.models]),
+            loading=np.diag([math.sqrt(model.sigma2) for model in self.models]),
+        )

@@ -1,0 +1,126 @@
+"""The options that forecasts and simulations share."""
+
+import difflib
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.errors import InputError
+from ._arima import MAX_ORDER, Order
+
+MIN_LOOKBACK = 3
+"""Two changes are the fewest that give a variance."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """How the indexes are carried forward. ``projection`` checks the options and builds one."""
+
+    gc_order: Order | None = (1, 1, 0)
+    gc_include_constant: bool = True
+    jumpchoice: str = "fit"
+    kt_method: str = "mrwd"
+    kt_order: Order | tuple[Order, ...] | None = None
+    kt_include_constant: bool | tuple[bool, ...] = True
+    kt_lookback: int | None = None
+    gc_lookback: int | None = None
+    drift_uncertainty: bool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options by name, as ``projection`` takes them."""
+        return asdict(self)
+
+    def period_models(self, count: int) -> list[tuple[Order | None, bool]]:
+        """The order, and whether there is a constant, for each of ``count`` period indexes."""
+        orders = _each("kt_order", self.kt_order, np.ndim(self.kt_order or 0) == 2, count)
+        constants = self.kt_include_constant
+        several = isinstance(constants, tuple)
+        return list(zip(orders, _each("kt_include_constant", constants, several, count)))
+
+
+def _each(name: str, value: Any, several: bool, count: int) -> list[Any]:
+    if several and len(value) != count:
+        raise InputError(
+            f"{name} has {len(value)} entries but the model's period indexes number {count}; "
+            "give one for all, or one for each"
+        )
+    return list(value) if several else [value] * count
+
+
+def _order(name: str, value: Any) -> Order:
+    terms = checks.floats(name, value)
+    if terms.shape != (3,) or not all(t in range(top + 1) for t, top in zip(terms, MAX_ORDER)):
+        raise InputError(
+            f"{name} must be three whole numbers (p, d, q) from 0 up to {MAX_ORDER}; "
+            f"got {checks.shown(value)}"
+        )
+    return int(terms[0]), int(terms[1]), int(terms[2])
+
+
+def _orders(name: str, value: Any) -> Order | tuple[Order, ...]:
+    table = checks.floats(name, value)
+    if table.ndim != 2 or len(table) == 0:
+        return _order(name, value)
+    orders = tuple(_order(name, row) for row in table.tolist())
+    return orders if len(orders) > 1 else orders[0]
+
+
+def _flags(name: str, value: Any) -> bool | tuple[bool, ...]:
+    if not isinstance(value, (list, tuple)) and np.ndim(value) != 1:
+        return checks.flag(name, value)
+    flags = tuple(checks.flag(name, entry) for entry in value)
+    return flags[0] if len(flags) == 1 else flags
+
+
+def _lookback(name: str, value: Any) -> int | None:
+    return None if value is None else checks.integer(name, value, minimum=MIN_LOOKBACK)
+
+
+def _refuse_unknown(options: dict[str, Any]) -> None:
+    known = [field.name for field in fields(Projection)]
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
+            raise InputError(f"unknown projection option {name!r}; {hint}")
+
+
+def _refuse_idle(chosen: Projection) -> None:
+    """Options that StMoMo would accept and then ignore."""
+    no_constant = not np.all(chosen.kt_include_constant)
+    if chosen.kt_method == "mrwd" and (chosen.kt_order is not None or no_constant):
+        raise InputError(
+            "kt_order and kt_include_constant have no effect on a random walk; "
+            "add kt_method='iarima'"
+        )
+    for index, order, dropped in (
+        ("kt", chosen.kt_order, no_constant),
+        ("gc", chosen.gc_order, not chosen.gc_include_constant),
+    ):
+        if order is None and dropped:
+            raise InputError(
+                f"{index}_include_constant=False needs {index}_order: "
+                "where the order is chosen, so is the constant"
+            )
+
+
+def projection(**options: Any) -> Projection:
+    """The checked options; those left out take the defaults of ``Projection``."""
+    _refuse_unknown(options)
+    given = Projection(**options)
+    chosen = Projection(
+        gc_order=None if given.gc_order is None else _order("gc_order", given.gc_order),
+        gc_include_constant=checks.flag("gc_include_constant", given.gc_include_constant),
+        jumpchoice=checks.choice("jumpchoice", given.jumpchoice, ("fit", "actual")),
+        kt_method=checks.choice("kt_method", given.kt_method, ("mrwd", "iarima")),
+        kt_order=None if given.kt_order is None else _orders("kt_order", given.kt_order),
+        kt_include_constant=_flags("kt_include_constant", given.kt_include_constant),
+        kt_lookback=_lookback("kt_lookback", given.kt_lookback),
+        gc_lookback=_lookback("gc_lookback", given.gc_lookback),
+        drift_uncertainty=checks.flag("drift_uncertainty", given.drift_uncertainty),
+    )
+    _refuse_idle(chosen)
+    return chosen

@@ -35,7 +35,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         compiler_directives=DIRECTIVES,
-        build_dir="build/checked" if CHECKED else "build/cython",
+        build_dir="build/cython/checked" if CHECKED else "build/cython/fast",
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

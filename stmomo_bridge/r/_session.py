@@ -36,7 +36,7 @@ def _r_is_missing() -> str | None:
     if home and not Path(home, "library", "base").is_dir():
         return f"R_HOME is {home!r}, which holds no R; unset it or set it to `R RHOME`, {_NATIVE}"
     if not home and os.name != "nt" and shutil.which("R") is None:
-        return f"R is not on the path; install it from https://cran.r-project.org, {_NATIVE}"
+        return f"R is not on the path; install it or set R_HOME, {_NATIVE}"
     return None
 
 

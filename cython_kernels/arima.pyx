@@ -318,7 +318,8 @@ cdef class Criterion:
                 change[i] = -gradient[i]
             if fall < 0.0 and self.backtrack(point, step, fall, value):
                 if not self.slope(point, gradient):
-                    return 0
+                    # The likelihood breaks down only within rounding of a unit root.
+                    return ITERATIONS if self.exact else 0
                 taken += 1
                 for i in range(n):
                     change[i] += gradient[i]

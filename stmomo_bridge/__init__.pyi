@@ -19,6 +19,7 @@ from .data._mortality import MortalityData as MortalityData
 from .data._rate_table import RateTable as RateTable
 from .fitting._fit import Fit as Fit
 from .fitting._fit import fit as fit
+from .fitting._forecast import Forecast as Forecast
 from .models._model import Model as Model
 from .models._model import gapc as gapc
 from .models._parameters import Parameters as Parameters

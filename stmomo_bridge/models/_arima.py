@@ -120,9 +120,11 @@ class Arima(Frozen):
 
         R's ``simulate`` takes the last residuals for the last shocks, where its ``forecast``
         filters them. The two part only with MA terms close to non-invertible. This follows
-        ``simulate``, except on a series with gaps, where the residuals are not the shocks.
+        ``simulate``, except where that reads a missing value and so has no answer.
         """
-        if self.ma.size == 0 or interior_gaps(self.series).size:
+        p, d, q = self.order
+        read = max(p + d, q) if p + d else _LEVEL_WINDOW + q
+        if q == 0 or (interior_gaps(self.series) >= self.series.size - read).any():
             return self.forecast(steps)[0]
         trend = self._trend(steps)
         seen = ~np.isnan(self.series)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import FitError, InputError
@@ -57,6 +58,31 @@ class IndexModel(Frozen):
         wanted = slice(first - self.first, last - self.first + 1)
         return means[:, wanted], covariances[wanted]
 
+    def covariance_with(self, label: int, h: int) -> Floats:
+        """(h + 1, N, N): the covariance of each value from ``label`` on with that at ``label``."""
+        count, step = len(self.history), label - self.last
+        if step <= 0:
+            return np.zeros((h + 1, count, count))
+        law = self.law(step + h)
+        response = _impulse_response(law)
+        windows = sliding_window_view(response, step, axis=1)
+        total = np.einsum("itu,ju->tij", windows, response[:, :step])
+        total *= law.loading @ law.loading.T
+        if law.drift_loading is not None:
+            drift = law.drift_loading @ law.drift_loading.T
+            total += np.multiply.outer(step * (step + np.arange(h + 1)), drift)
+        return total
+
+
+def _impulse_response(law: IndexLaw) -> Floats:
+    """(N, H): how each index moves 0, 1, ... steps after a unit shock to it."""
+    count, steps = law.centre.shape
+    response = np.hstack([np.ones((count, 1)), law.ma, np.zeros((count, steps))])[:, :steps]
+    for t in range(1, steps):
+        lags = min(t, law.ar.shape[1])
+        response[:, t] += np.sum(law.ar[:, :lags] * response[:, t - 1 :: -1][:, :lags], axis=1)
+    return response
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dynamics(Frozen):
@@ -82,6 +108,18 @@ class Dynamics(Frozen):
             born = years - ages[:, None] - oldest
             variance += parameters.b0x[:, None] ** 2 * covariances[born, 0, 0]
         return expected, variance
+
+    def covariance_with_start(self, parameters: Parameters, h: int) -> Floats:
+        """(A, h + 1): the covariance of each age's predictor with its value in the last fitted
+        year, which is uncertain if that year or cohort was not estimated."""
+        year, total = int(parameters.years[-1]), np.zeros((parameters.ages.size, h + 1))
+        if self.period is not None:
+            covariances = self.period.covariance_with(year, h)
+            total += np.einsum("xi,tij,xj->xt", parameters.bx, covariances, parameters.bx)
+        if self.cohort is not None and parameters.b0x is not None:
+            for row, age, loading in zip(total, parameters.ages, parameters.b0x):
+                row += loading**2 * self.cohort.covariance_with(year - age, h)[:, 0, 0]
+        return total
 
 
 def _split(index: str, values: Floats, lookback: int | None) -> tuple[Floats, Floats]:

@@ -1,0 +1,204 @@
+"""Any text file or Excel workbook as rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._base import checks
+from .._base.errors import DataError, Error, InputError
+from . import _files
+from ._labels import plain
+from ._numbers import Cell, Share, is_number
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_EXCEL_ROWS = 1_048_576
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that hold anything, each with its line number. Rows may differ in length."""
+
+    file: str
+    name: str
+    """Empty for a text file."""
+    separator: str
+    """Empty for a workbook."""
+    rows: list[list[Cell]]
+    lines: list[int]
+
+    def place(self, line: int | None = None) -> str:
+        """The file, sheet and line, for a message."""
+        sheet = f", sheet {self.name!r}" if self.name else ""
+        return self.file + sheet + (f", {'row' if self.name else 'line'} {line}" if line else "")
+
+
+def _sheet(file: str, name: str, separator: str, rows: Iterable[tuple[int, list[Cell]]]) -> Sheet:
+    sheet = Sheet(file, name, separator, [], [])
+    for line, row in rows:
+        if row.count("") < len(row):
+            sheet.rows.append(row)
+            sheet.lines.append(line)
+    return sheet
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[Cell]]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    for row in reader:
+        yield line, [cell.strip() for cell in row]
+        line = reader.line_num + 1
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that sets the most numbers free."""
+    filled = [line[:2000] for line in lines[:: len(lines) // 100 + 1] if line.strip()]
+    common = {mark for mark in "\t;|" if sum(mark in line for line in filled) > len(filled) / 2}
+
+    def numbers(separator: str) -> int:
+        rows = (row for line in filled for _, row in _split([line], separator) if len(row) > 1)
+        return sum(1 + 100 * sum(map(is_number, row[:20])) for row in rows)
+
+    # Beside a tab or a semicolon, a space can only be a thousands mark or part of a name.
+    return max("\t;|," if common else ",\t;| ", key=numbers)
+
+
+def _text(file: str, text: str) -> Sheet:
+    if text.lstrip().startswith("<?xml"):
+        raise DataError(f"{file} is XML, not a table; save it as CSV or as an Excel workbook")
+    _files.require_few_cells(file, text.count("\n") + text.count("\r") - text.count("\r\n"))
+    lines = io.StringIO(text, newline=None).readlines()
+    if stated := re.fullmatch(r'"?sep=([^"\n])"?\s*', lines[0]):
+        lines[0] = "\n"
+    separator = stated[1] if stated else _separator(lines)
+    if separator == " ":
+        _files.require_few_cells(file, len(text) // 5)
+    else:
+        _files.require_few_cells(file, text.count(separator) + len(lines))
+    # A quotation mark that is never closed swallows all later lines, this last one among them.
+    rows: list[tuple[int, list[Cell]]] = []
+    try:
+        rows.extend(_split([*lines, "end"], separator))
+    except csv.Error:
+        rows.append((rows[-1][0] + 1 if rows else 1, []))
+    if (last := rows.pop()[0]) <= len(lines):
+        raise DataError(f"{file}, line {last}: a quotation mark or a very long cell never ends")
+    return _sheet(file, "", separator, rows)
+
+
+def _cell(value: Any, style: str | None) -> Cell:
+    if isinstance(value, (int, float)) and not isinstance(value, bool):
+        percent = style and "%" in style and "%" in re.sub(r'"[^"]*"|\\.', "", style)
+        return Share(value) if percent else float(value)
+    return "" if value is None else str(value).strip().removesuffix(" 00:00:00")
+
+
+def _named(file: str, names: Sequence[str], wanted: str | None) -> Sequence[str]:
+    if wanted is None:
+        return names
+    found = [name for name in names if name == wanted]
+    found = found or [name for name in names if plain(name) == plain(wanted)]
+    if not found:
+        raise InputError(f"{file} has no sheet {wanted!r}; its sheets are {listed(names)}")
+    return found
+
+
+def _inspect(file: str, content: bytes) -> None:
+    """Refuse an archive that is no workbook, or that would take too much to unpack."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = archive.infolist()
+        if sum(part.file_size for part in parts) > _files.MAX_UNPACKED or len(parts) > 10_000:
+            raise DataError(
+                f"{file} unpacks to more than the limit of {_files.MAX_UNPACKED // 10**6} MB "
+                "or 10,000 parts; save the sheet that is needed as CSV"
+            )
+        if not any(part.filename.endswith("workbook.xml") for part in parts):
+            raise DataError(
+                f"{file} is an archive but not an Excel workbook; unpack it, or save it as .xlsx"
+            )
+        for part in parts:
+            with archive.open(part) as stream:
+                _files.refuse_entities(file, stream)
+
+
+def _xlsx(file: str, content: bytes, wanted: str | None) -> Iterator[Sheet]:
+    import openpyxl
+
+    _inspect(file, content)
+    book = openpyxl.load_workbook(
+        io.BytesIO(content), read_only=True, data_only=True, keep_links=False
+    )
+    count = 0
+    for name in _named(file, [sheet.title for sheet in book.worksheets], wanted):
+        book[name].reset_dimensions()  # The stated ones may be wrong, and would cut rows off.
+        rows = []
+        for line, row in enumerate(book[name].iter_rows(), 1):
+            count += len(row) if line <= _EXCEL_ROWS else _files.MAX_CELLS + 1
+            _files.require_few_cells(file, count)
+            cells = ["" if c.value is None else _cell(c.value, c.number_format) for c in row]
+            rows.append((line, cells))
+        yield _sheet(file, name, "", rows)
+
+
+def _xls(file: str, content: bytes, wanted: str | None) -> Iterator[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def read(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode), None)
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        return _cell(value, style and style.format_str)
+
+    for name in _named(file, book.sheet_names(), wanted):
+        sheet = book.sheet_by_name(name)
+        _files.require_few_cells(file, sheet.nrows * sheet.ncols)
+        yield _sheet(file, name, "", enumerate(([*map(read, row)] for row in sheet.get_rows()), 1))
+
+
+def listed(choices: Iterable[object]) -> str:
+    """Choices for a message, each once."""
+    names = [repr(str(choice)[:60]) for choice in dict.fromkeys(choices)]
+    return ", ".join(names if len(names) <= 60 else [*names[:50], "...", names[-1]])
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether the bytes start as an Excel workbook does."""
+    return content.startswith(_WORKBOOKS)
+
+
+def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet]:
+    """The sheet of that name, or all of them. A text file is one sheet."""
+    if sheet is not None:
+        checks.instance("sheet", sheet, str, "the name of a sheet")
+    if not is_workbook(content):
+        if sheet is not None:
+            raise InputError(f"{file} is a text file, which has no sheets; leave sheet= out")
+        return [_text(file, _files.decode(file, content))]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, never about values.
+            return list((_xlsx if content.startswith(b"PK") else _xls)(file, content, sheet))
+    except Error:
+        raise
+    except Exception as error:  # Damage surfaces as whatever the libraries' parsers raise.
+        raise DataError(
+            f"{file} is damaged, has a password or is not an Excel workbook "
+            f"({checks.shown(str(error))}); open it and save it again"
+        ) from error
+
+
+def read_sheets(path: _files.File, sheet: str | None = None) -> list[Sheet]:
+    """As ``sheets_in``, from a path."""
+    return sheets_in(*_files.load(path), sheet)

@@ -111,9 +111,11 @@ def purpose_code(purpose: int | str) -> int:
     return zlib.crc32(purpose.encode()) if isinstance(purpose, str) else purpose
 
 
-def counter_normals(seed: int, purpose: int | str, paths: Paths, count: int) -> Floats:
+def counter_normals(
+    seed: int, purpose: int | str, paths: Paths, count: int, *, out: Floats | None = None
+) -> Floats:
     """(count, paths) normals. Each depends only on the seed, the purpose, its path and its row."""
     ids = np.ascontiguousarray(positions(paths), dtype=np.int64)
-    normals = np.empty((count, ids.size))
+    normals = np.empty((count, ids.size)) if out is None else out
     kernel.counter_normals(seed % 2**64, purpose_code(purpose), ids, normals)
     return normals

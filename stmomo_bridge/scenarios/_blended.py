@@ -1,0 +1,83 @@
+"""Scenarios whose log rates are a weighted sum of other scenarios'."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints, Paths
+from .._base.results import Provenance
+from ._futures import stacked
+from ._scenarios import Cells, Future, Scenarios
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlendedScenarios(Scenarios):
+    """log m[x, t] = sum over members i of ``weights[i, t]`` log m_i[x, t].
+
+    The members share their ages, years and number of paths. ``weights`` has a column for times
+    1, 2, ...; its first serves earlier times too, and its last later ones.
+    """
+
+    ages: Ints
+    years: Ints
+    members: tuple[Scenarios, ...]
+    names: tuple[str, ...]
+    weights: Floats
+    provenance: Provenance
+
+    @property
+    def nsim(self) -> int:
+        return self.members[0].nsim
+
+    @property
+    def kind(self) -> str:
+        return "m"
+
+    @property
+    def _first_time(self) -> int:
+        return max(member._first_time for member in self.members)
+
+    @property
+    def _lawless(self) -> str | None:
+        return next(filter(None, (member._lawless for member in self.members)), None)
+
+    @property
+    def _cluster(self) -> int | None:
+        return self.members[0]._cluster
+
+    def _take(self, paths: Paths) -> "BlendedScenarios":
+        return replace(self, members=tuple(member._take(paths) for member in self.members))
+
+    def _active(self, cells: Cells) -> tuple[list[int], Floats]:
+        """The members with weight at these cells, and their weights (members, K)."""
+        weights = self.weights[:, np.clip(cells.times, 1, self.weights.shape[1]) - 1]
+        active = np.flatnonzero(weights.any(axis=1))
+        return active.tolist(), weights[active]
+
+    def _force(self, cells: Cells) -> Floats:
+        active, weights = self._active(cells)
+        return _blend(weights, np.stack([self.members[i]._force(cells) for i in active]))
+
+    def _state(self, T: int, cells: Cells) -> dict[str, Floats]:
+        return {
+            f"{self.names[i]} {name}": values
+            for i in self._active(cells)[0]
+            for name, values in self.members[i]._state(T, cells).items()
+        }
+
+    def _future(self, T: int, cells: Cells) -> Future:
+        active, weights = self._active(cells)
+        joint = stacked([self.members[i]._future(T, cells) for i in active])
+
+        def force(rows: Floats, paths: slice) -> Floats:
+            return _blend(weights, joint.force(rows, paths).reshape(*weights.shape, *rows.shape[1:]))
+
+        return replace(joint, force=force)
+
+    def _facts(self) -> Mapping[str, object]:
+        return {"blend of": ", ".join(self.names)}
+
+
+def _blend(weights: Floats, forces: Floats) -> Floats:
+    return np.exp(np.einsum("ik,ik...->k...", weights, np.log(forces)))

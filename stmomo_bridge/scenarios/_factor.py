@@ -1,0 +1,214 @@
+"""Scenarios in factor form: age terms, and the paths of the indexes that they load on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cython_kernels import survival as kernel
+
+from .._base import checks
+from .._base.arrays import Floats, Ints, Paths
+from .._base.results import Frozen, Provenance
+from ..data._conversion import m_from_q, q_from_m
+from ._index_paths import IndexPaths, Sample
+from ._scenarios import Cells, Future, Scenarios, refuse_rates
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Term(Frozen):
+    """N period indexes, or a cohort index, with their age loadings, for G parameter draws."""
+
+    name: str
+    by_cohort: bool
+    loadings: Floats
+    """(G, A, N)."""
+    history: Floats
+    """(G, N, labels): the estimates, from the year or year of birth ``first``."""
+    first: int
+    paths: IndexPaths
+    """The values that follow the history."""
+    description: str
+
+    @property
+    def start(self) -> int:
+        """The first simulated label."""
+        return self.first + self.history.shape[2]
+
+    @property
+    def names(self) -> list[str]:
+        count = self.loadings.shape[2]
+        return [self.name] if count == 1 else [f"{self.name}{i + 1}" for i in range(count)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FactorScenarios(Scenarios):
+    """link(rate[x, t]) = level[x] + offset[x, t] + each term's loadings[x] @ its indexes.
+
+    ``offset`` covers the fitted years and then the simulated ones. Where ``observed`` is a
+    number, each path's future rates are scaled by it over that path's rate at time 0.
+    """
+
+    ages: Ints
+    years: Ints
+    link: str
+    level: Floats
+    """(G, A)."""
+    offset: Floats
+    terms: tuple[Term, ...]
+    observed: Floats | None
+    sample: Sample
+    model: str
+    provenance: Provenance
+
+    @property
+    def nsim(self) -> int:
+        return self.sample.size
+
+    @property
+    def kind(self) -> str:
+        return "q" if self.link == "logit" else "m"
+
+    @property
+    def kt(self) -> Floats:
+        """(N, years, paths): the period indexes in the simulated years."""
+        terms = [term for term in self.terms if not term.by_cohort]
+        tables = [self._whole(term)[:, -self.years.size :] for term in terms]
+        return np.concatenate([np.empty((0, self.years.size, self.nsim)), *tables])
+
+    @property
+    def gc(self) -> Floats | None:
+        """(cohorts, paths): the cohort index for ``cohorts``; None if the model has none."""
+        return next((self._whole(t)[0].copy() for t in self.terms if t.by_cohort), None)
+
+    @property
+    def cohorts(self) -> Ints | None:
+        """The years of birth whose index is simulated, the clipped ones included."""
+        return next((t.start + np.arange(t.paths.shape[1]) for t in self.terms if t.by_cohort), None)
+
+    def _whole(self, term: Term) -> Floats:
+        count, steps = term.paths.shape
+        checks.fits_in_memory(
+            f"{term.name} on {self.nsim:,} paths", 3.0 * count * steps * self.nsim, "lower nsim"
+        )
+        return term.paths.values(steps)
+
+    @property
+    def _first_time(self) -> int:
+        return self.years.size + 1 - self.offset.shape[1]
+
+    @property
+    def _lawless(self) -> str | None:
+        if all(term.paths.laws is not None for term in self.terms):
+            return None
+        return "these index paths came without the model that drew them"
+
+    @property
+    def _cluster(self) -> int | None:
+        return self.sample.per_draw if len(self.level) > 1 else None
+
+    def _take(self, paths: Paths) -> "FactorScenarios":
+        terms = tuple(replace(term, paths=term.paths.take(paths)) for term in self.terms)
+        return replace(self, terms=terms, sample=self.sample.take(paths))
+
+    def _steps(self, term: Term, cells: Cells) -> Ints:
+        """Each cell's position along the term's paths; negative in its history."""
+        return self._origin + cells.times - term.by_cohort * cells.ages - term.start
+
+    def _known(self, term: Term, T: int) -> int:
+        """How many of a term's steps are known at T. A cohort is, from the table's first age."""
+        return self._origin + T - term.by_cohort * int(self.ages[0]) - term.start + 1
+
+    def _predictor(self, cells: Cells, T: int | None = None) -> Floats:
+        """(K, n): the linear predictor, or its expectation given time T."""
+        rows, draws = cells.ages - self.ages[0], self.sample.draws
+        first, last = draws.min(), draws.max() + 1
+        fixed = self.level[first:last, rows] + self.offset[rows, cells.times - self._first_time]
+        simulated = []
+        for term in self.terms:
+            steps, loadings = self._steps(term, cells), term.loadings[first:last, rows]
+            past = term.history[first:last][..., steps[steps < 0]]
+            fixed[:, steps < 0] += np.einsum("gki,gik->gk", loadings[:, steps < 0], past)
+            if (needed := int(steps.max()) + 1) > 0:
+                paths = term.paths.expected(needed if T is None else self._known(term, T), needed)
+                simulated.append((np.ascontiguousarray(loadings), paths, steps))
+        self._refuse_unfitted(cells, fixed.T)
+        draws = draws - first
+        predictor = np.empty((rows.size, self.nsim))
+        predictor[:] = fixed.T if last - first == 1 else fixed.T[:, draws]
+        for loadings, paths, steps in simulated:
+            kernel.add_term(predictor, loadings, paths, steps, draws)
+        return predictor
+
+    def _refuse_unfitted(self, cells: Cells, fixed: Floats) -> None:
+        rule = "a rate is needed for a year or cohort that had no weight in the fit"
+        refuse_rates(self, cells, np.isnan(fixed), fixed, rule)
+
+    def _unlinked(self, predictor: Floats) -> Floats:
+        kernel.to_force(predictor.reshape(-1), self.link == "logit")
+        return predictor
+
+    def _converter(self, cells: Cells) -> Callable[[Floats, slice], Floats]:
+        """What turns predictors (K, k, inner) on a run of k paths into m, jump-off included."""
+        if self.observed is None:
+            return lambda predictor, _: self._unlinked(predictor)
+        observed = self.observed[cells.ages - self.ages[0]]
+        moved = (cells.times > 0) & ~np.isnan(observed)
+        scale = np.ones((moved.size, self.nsim))
+        if moved.any():
+            start = self._unlinked(self._predictor(Cells(cells.ages[moved], 0 * cells.times[moved])))
+            scale[moved] = observed[moved, None] / (q_from_m(start) if self.kind == "q" else start)
+
+        def convert(predictor: Floats, paths: slice) -> Floats:
+            if self.kind == "m":
+                return self._unlinked(predictor) * scale[:, paths, None]
+            q = q_from_m(self._unlinked(predictor)) * scale[:, paths, None]
+            flat = q.reshape(len(q), -1)
+            rule = "jumpchoice='actual' must leave q at most 1, so use jumpchoice='fit'"
+            refuse_rates(self, cells, flat > 1, flat, rule)
+            return m_from_q(q)
+
+        return convert
+
+    def _force(self, cells: Cells) -> Floats:
+        return self._converter(cells)(self._predictor(cells)[..., None], slice(None))[..., 0]
+
+    def _state(self, T: int, cells: Cells) -> dict[str, Floats]:
+        state: dict[str, Floats] = {}
+        for term in self.terms:
+            known, steps = self._known(term, T), self._steps(term, cells)
+            if known > 0 and (not term.by_cohort or steps.max() >= known):
+                state.update(term.paths.state(known, term.names))
+            if term.by_cohort:
+                for step in np.unique(steps[(steps >= 0) & (steps < known)]):
+                    state[f"{term.name} {term.start + step}"] = term.paths.values(step + 1)[0, step]
+        return {**state, **self._jump_state(cells)}
+
+    def _jump_state(self, cells: Cells) -> dict[str, Floats]:
+        """Rates at time 0 divide all later ones, and vary by path where they are simulated."""
+        start = Cells(cells.ages, 0 * cells.times)
+        if self.observed is None or all(self._steps(t, start).max() < 0 for t in self.terms):
+            return {}
+        return {"jump-off": self._predictor(start).mean(axis=0)}
+
+    def _future(self, T: int, cells: Cells) -> Future:
+        rows, draws = cells.ages - self.ages[0], self.sample.draws
+
+        def responses(paths: Ints) -> dict[str, Floats]:
+            tables: dict[str, Floats] = {}
+            for term in self.terms:
+                known, steps = self._known(term, T), self._steps(term, cells)
+                if steps.max() >= known:
+                    weights = term.loadings[draws[paths]][:, rows]
+                    tables.update(term.paths.responses(known, steps, weights, draws[paths]))
+            return tables
+
+        return Future(self._predictor(cells, T), draws, responses, self._converter(cells))
+
+    def _facts(self) -> Mapping[str, object]:
+        facts: dict[str, object] = {"model": self.model}
+        facts.update({term.name: term.description for term in self.terms})
+        facts["jump-off"] = "fitted rates" if self.observed is None else "observed rates"
+        if self._cluster:
+            facts["parameter draws"] = f"{len(self.level):,}"
+        return facts

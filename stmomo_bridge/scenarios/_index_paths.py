@@ -1,0 +1,261 @@
+"""Simulated paths of a group of indexes, and their law from a later date on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cython_kernels import paths as kernel
+
+from .._base import checks
+from .._base.arrays import Floats, Ints, Paths, blocks, columns, positions
+from .._base.parallel import spread
+from .._base.results import Frozen
+from ..models._indexes import IndexLaw
+from ._streams import RandomStream, counter_normals
+
+_BLOCK = 512
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample(Frozen):
+    """Which paths of a simulation are held. Each run of ``per_draw`` shares its parameters."""
+
+    size: int
+    per_draw: int
+    chosen: Ints | None = None
+
+    def ids(self, paths: Paths | None = None) -> Ints:
+        """The numbers, in the whole simulation, of some of these paths or of all."""
+        paths = slice(0, self.size) if paths is None else paths
+        return positions(paths) if self.chosen is None else self.chosen[paths]
+
+    @property
+    def draws(self) -> Ints:
+        """The parameter draw of each path."""
+        return self.ids() // self.per_draw
+
+    def take(self, paths: Paths) -> "Sample":
+        ids = self.ids(paths)
+        return Sample(ids.size, self.per_draw, ids)
+
+
+def _stacked(tables: Sequence[Floats]) -> Floats:
+    width = max(table.shape[-1] for table in tables)
+    stack = np.zeros((len(tables), len(tables[0]), width))
+    for layer, table in zip(stack, tables):
+        layer[:, : table.shape[-1]] = table
+    return stack
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Laws(Frozen):
+    """The fields of an ``IndexLaw`` for each parameter draw, which is the first axis."""
+
+    centre: Floats
+    ar: Floats
+    ma: Floats
+    loading: Floats
+    drift_loading: Floats | None
+
+    @classmethod
+    def of(cls, laws: Sequence[IndexLaw]) -> "Laws":
+        drifts = [law.drift_loading for law in laws if law.drift_loading is not None]
+        return cls(
+            _stacked([law.centre for law in laws]),
+            _stacked([law.ar for law in laws]),
+            _stacked([law.ma for law in laws]),
+            _stacked([law.loading for law in laws]),
+            _stacked(drifts) if drifts else None,
+        )
+
+    @property
+    def normals(self) -> int:
+        """How many normals one path takes."""
+        count, steps = self.centre.shape[1:]
+        return count * (steps + (self.drift_loading is not None))
+
+    def fill(self, normals: Floats, draws: Ints, values: Floats, drifts: Floats | None) -> None:
+        """Fill ``values`` (N, steps, n) and ``drifts`` (N, n) from normals in R's order."""
+        count, steps = values.shape[:2]
+        kernel.index_paths(normals, self.centre, self.ar, self.ma, self.loading, draws, values)
+        if self.drift_loading is not None and drifts is not None:
+            drifts[:] = np.einsum("nij,jn->in", self.drift_loading[draws], normals[-count:])
+            values += drifts[:, None] * np.arange(1.0, steps + 1)[:, None]
+
+    def impulses(self, draws: Ints) -> Floats:
+        """(draws, N, H): what a unit shock adds to its index 0, 1, ... steps later."""
+        ar, ma = self.ar[draws], self.ma[draws]
+        effect = np.zeros((len(draws), *self.centre.shape[1:]))
+        effect[..., 0] = 1.0
+        moving = effect[..., 1 : 1 + ma.shape[2]]
+        moving[:] = ma[..., : moving.shape[2]]
+        for step in range(1, effect.shape[2]):
+            for lag in range(min(step, ar.shape[2])):
+                effect[..., step] += ar[..., lag] * effect[..., step - 1 - lag]
+        return effect
+
+    def memory(self) -> Ints:
+        """(N,): how many forecasts, beside its value, sum up an index's past."""
+        lags = [np.abs(terms).sum(axis=0) > 0 for terms in (self.ar, self.ma)]
+        p, q = ((used * np.arange(1, used.shape[1] + 1)).max(axis=1, initial=0) for used in lags)
+        return np.maximum(p, q + 1) - 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexPaths(Frozen):
+    """N indexes over H steps on n paths: stored, or rebuilt on demand from a counter key.
+
+    Groups with the same ``driver`` were made from the same normals, so their redrawn futures
+    share shocks too. ``laws`` is None where the paths came without their model.
+    """
+
+    laws: Laws | None
+    sample: Sample
+    driver: str
+    stored: Floats | None = None
+    """(N, H, n)."""
+    stored_drifts: Floats | None = None
+    """(N, n): each path's error in the drift, where that is uncertain."""
+    key: int = 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """N and H."""
+        return self.stored.shape[:2] if self.stored is not None else self._laws.centre.shape[1:]
+
+    @property
+    def _laws(self) -> Laws:
+        assert self.laws is not None
+        return self.laws
+
+    def take(self, paths: Paths) -> "IndexPaths":
+        tables = (self.stored, self.stored_drifts)
+        values, drifts = (None if table is None else columns(table, paths) for table in tables)
+        return replace(self, sample=self.sample.take(paths), stored=values, stored_drifts=drifts)
+
+    def values(self, steps: int) -> Floats:
+        """(N, steps, n): the first steps of each path."""
+        return self._realised(steps)[0][:, :steps]
+
+    def _realised(self, steps: int) -> tuple[Floats, Floats | None]:
+        if self.stored is not None:
+            return self.stored, self.stored_drifts
+        built: Any = self.__dict__.get("_built")
+        if built is None or built[0].shape[1] < steps:
+            built = self._rebuild(steps)
+            if self.sample.chosen is not None:  # The whole simulation stays small.
+                self.__dict__["_built"] = built
+        return built
+
+    def _rebuild(self, steps: int) -> tuple[Floats, Floats | None]:
+        """Each direction has its own counter, so a path's start does not depend on its length."""
+        count, ids = self.shape[0], self.sample.ids()
+        extra = 0 if self._laws.drift_loading is None else count
+        normals = np.empty((count * steps + extra, ids.size))
+        for index in range(count):
+            rows = normals[index * steps : (index + 1) * steps]
+            counter_normals(self.key, f"{self.driver} {index}", ids, steps, out=rows)
+        if extra:
+            counter_normals(self.key, f"{self.driver} drift", ids, count, out=normals[-count:])
+        values = np.empty((count, steps, ids.size))
+        drifts = np.empty((count, ids.size)) if extra else None
+        self._laws.fill(normals, self.sample.draws, values, drifts)
+        return values, drifts
+
+    def expected(self, known: int, steps: int) -> Floats:
+        """(N, steps, n): the first ``known`` steps, then the forecasts that they give."""
+        if steps <= known:
+            return self.values(steps)
+        past, drifts = self._realised(known)
+        laws = self._laws
+        draws = self.sample.draws if len(laws.centre) > 1 else slice(0, 1)
+        centre, ar, ma = (np.moveaxis(t[draws], 0, -1) for t in (laws.centre, laws.ar, laws.ma))
+        trend = centre[:, :steps]
+        if drifts is not None:
+            trend = trend + drifts[:, None] * np.arange(1.0, steps + 1)[:, None]
+        deviation = np.zeros((len(past), steps, self.sample.size))
+        deviation[:, :known] = past[:, :known] - trend[:, :known]
+        shocks = {}
+        for step in range(0 if ma.shape[1] else known, steps):
+            forecast = np.zeros_like(deviation[:, step])
+            for lag in range(min(step, ar.shape[1])):
+                forecast += ar[:, lag] * deviation[:, step - 1 - lag]
+            for lag in range(max(step - known, 0), min(step, ma.shape[1])):
+                forecast += ma[:, lag] * shocks[step - 1 - lag]
+            if step < known:
+                shocks[step] = deviation[:, step] - forecast
+            else:
+                deviation[:, step] = forecast
+        deviation += trend
+        return deviation
+
+    def state(self, known: int, names: Sequence[str]) -> dict[str, Floats]:
+        """What fixes the law of the steps after the first ``known``, which are at least one."""
+        memory = np.zeros(len(names), dtype=np.int64) if self.laws is None else self.laws.memory()
+        memory = np.minimum(memory, self.shape[1] - known)
+        expected = self.expected(known, known + int(memory.max()))
+        state = {
+            f"{name} in {ahead}" if ahead else name: expected[index, known - 1 + ahead]
+            for index, name in enumerate(names)
+            for ahead in range(memory[index] + 1)
+        }
+        drifts = self._realised(known)[1]
+        if drifts is not None:
+            state.update({f"{name} drift": drift for name, drift in zip(names, drifts)})
+        return state
+
+    def responses(self, known: int, steps: Ints, weights: Floats, draws: Ints) -> dict[str, Floats]:
+        """How ``weights[g, k] @ index[:, steps[k]]`` responds to the normals still to come.
+
+        The result holds, for each direction, a table (draws, K, H) with a column per step.
+        """
+        impulses, loading = self._laws.impulses(draws), self._laws.loading[draws]
+        shock = np.arange(max(steps.max() + 1, 0))
+        lags = steps[:, None] - shock
+        effect = impulses[:, :, np.maximum(lags, 0)] * ((lags >= 0) & (shock >= known))
+        tables = np.einsum("gki,gij,gikh->jgkh", weights, loading, effect)
+        return {f"{self.key} {self.driver} {j}": table for j, table in enumerate(tables)}
+
+
+def _fill_block(groups: Sequence[tuple[Laws, Floats, Any, int]], task: Any) -> None:
+    paths, stream = task
+    count, first = paths.stop - paths.start, 0
+    normals = stream.normal(count * sum(laws.normals for laws, *_ in groups)).reshape(count, -1).T
+    for laws, values, drifts, per_draw in groups:
+        own, draws = normals[first : first + laws.normals], positions(paths) // per_draw
+        laws.fill(own, draws, values[..., paths], None if drifts is None else drifts[:, paths])
+        first += laws.normals
+
+
+def simulate_indexes(
+    groups: Mapping[str, Laws], sample: Sample, stream: RandomStream, rng: str
+) -> dict[str, IndexPaths]:
+    """Independent groups of indexes, by name.
+
+    With ``rng="r"`` each path in turn takes the normals of every group in order from the stream,
+    as StMoMo does for the period and then the cohort index. ``rng="counter"`` takes only a key.
+    """
+    if rng == "counter":
+        key = stream._key()
+        return {name: IndexPaths(laws, sample, name, key=key) for name, laws in groups.items()}
+    per_path = sum(laws.normals for laws in groups.values())
+    checks.fits_in_memory(
+        f"the indexes of {sample.size:,} paths",
+        per_path * sample.size,
+        "simulate with rng='counter', which stores no paths",
+    )
+    start, first, simulated, tables = f"{stream.seed} {stream._position()}", 0, {}, []
+    for name, laws in groups.items():
+        count, steps = laws.centre.shape[1:]
+        values = np.empty((count, steps, sample.size))
+        drifts = None if laws.drift_loading is None else np.empty((count, sample.size))
+        driver = f"{start} {per_path} {first} {steps}"
+        simulated[name] = IndexPaths(laws, sample, driver, values, drifts)
+        tables.append((laws, values, drifts, sample.per_draw))
+        first += laws.normals
+    tasks = [(b, stream._split(per_path * (b.stop - b.start))) for b in blocks(sample.size, _BLOCK)]
+    for _ in spread(_fill_block, tables, tasks, label="Simulating", local=True):
+        pass
+    return simulated

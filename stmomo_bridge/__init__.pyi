@@ -17,9 +17,12 @@ from .data._improvement import ImprovementScale as ImprovementScale
 from .data._life_table import LifeTable as LifeTable
 from .data._mortality import MortalityData as MortalityData
 from .data._rate_table import RateTable as RateTable
+from .fitting._bootstrap import Bootstrap as Bootstrap
+from .fitting._bootstrap import bootstrap as bootstrap
 from .fitting._fit import Fit as Fit
 from .fitting._fit import fit as fit
 from .fitting._forecast import Forecast as Forecast
+from .fitting._residuals import Residuals as Residuals
 from .models._model import Model as Model
 from .models._model import gapc as gapc
 from .models._parameters import Parameters as Parameters
@@ -34,9 +37,11 @@ from .models._standard import plat as plat
 from .models._standard import rh as rh
 from .scenarios._assets import AssetPaths as AssetPaths
 from .scenarios._assets import GeometricBrownian as GeometricBrownian
+from .scenarios._dense import as_scenarios as as_scenarios
 from .scenarios._gaussian_rates import HullWhite as HullWhite
 from .scenarios._gaussian_rates import Vasicek as Vasicek
 from .scenarios._rates import annual_effective as annual_effective
+from .scenarios._scenarios import Scenarios as Scenarios
 from .scenarios._short_rates import ShortRates as ShortRates
 from .scenarios._square_root import CIR as CIR
 from .scenarios._streams import RandomStream as RandomStream

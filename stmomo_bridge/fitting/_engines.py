@@ -1,27 +1,34 @@
 """The choice of engine, and what must be the same on both."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._base import checks
-from .._base.errors import FitWarning, warn
+from .._base.errors import FitWarning, InputError, warn
+from .._base.parallel import single_threaded_blas
+from ..models._constraints import StandardConstraint
 from ..models._design import Design
-from ..models._newton import Fitter
+from ..models._fitter import Fitter
+from ..models._likelihood import unbounded_cells
+from ..models._model import Model
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
-from ..models._standard import lc
 from ..scenarios._streams import RandomStream
 
 
-def choose_engine(engine: object) -> str:
-    """``"r"`` or ``"native"``; ``"auto"`` takes R where StMoMo loads."""
+def choose_engine(engine: object, model: Model) -> str:
+    """``"r"`` or ``"native"``; ``"auto"`` takes R where StMoMo loads and can fit the model."""
     chosen = checks.choice("engine", engine, ("auto", "r", "native"))
-    if chosen != "auto":
+    if chosen == "native":
         return chosen
+    from ..r._models import refusal
     from ..r._session import unavailable_reason
 
-    return "native" if unavailable_reason() else "r"
+    reason = refusal(model)
+    if chosen == "auto":
+        return "native" if reason or unavailable_reason() else "r"
+    if reason:
+        raise InputError(reason)
+    return chosen
 
 
 def engine_versions(engine: str) -> dict[str, str]:
@@ -34,34 +41,51 @@ def engine_versions(engine: str) -> dict[str, str]:
 
 
 def _uniforms_drawn_by_r(design: Design, start: Parameters | None) -> int:
-    """gnm draws a starting value for both factors of each estimated product, unless given one."""
-    model = design.problem.model
-    terms = [] if start is not None or model._trendless_cohorts else [*design.period_terms]
-    if start is None and design.cohort_term is not None and not model._trendless_cohorts:
-        terms.append(design.cohort_term)
-    if start is None and model._trendless_cohorts:
-        terms = [1]
-    factors = [f for k in terms if design.estimated(2 * k) for f in (2 * k, 2 * k + 1)]
-    return sum(int(design.seen[design.positions[f]].sum()) for f in factors)
+    """gnm draws one for each parameter of an estimated product that ``start`` does not give.
+
+    StMoMo fits Hunt and Villegas's model without gnm.
+    """
+    if design.problem.model._trendless_cohorts:
+        return 0
+    drawn = design.seen & np.isnan(design.given(start))
+    return sum(int(drawn[design.positions[f + i]].sum()) for f in design.free_ages for i in (0, 1))
 
 
-def _in_r(
-    problem: FitProblem, start: Parameters | None, stream: RandomStream | None
-) -> tuple[Parameters, int]:
-    from ..r._engine import fit_in_r
-
-    if start is None and problem.model.constructor == "rh":
-        start, _ = fit_in_r(replace(problem, model=lc(problem.model.link)), stream=stream)
-    return fit_in_r(problem, start=start, stream=stream)
+def _warn_of_doubts(design: Design, parameters: Parameters) -> None:
+    problem, constraint = design.problem, design.problem.model.const_fun
+    unbounded = unbounded_cells(problem, parameters, problem.deaths)
+    if unbounded.any():
+        warn(
+            f"the fitted rate runs to 0 (or q to 1) in {unbounded.sum()} cell(s), the first at "
+            f"{problem._first_cell(unbounded)}: too few died (or lived) at that age, in that year "
+            "or in that cohort to estimate its terms, which then distort projections; leave those "
+            "cells out with ages, clip, zero_cohorts or exclude_years",
+            FitWarning,
+        )
+    if problem.model.constructor is not None:
+        fixed = constraint.count(problem.model) if isinstance(constraint, StandardConstraint) else 0
+        if (loose := int(design.seen[: design.count].sum()) - design.rank - fixed) > 0:
+            warn(
+                f"the cells with weight leave {loose} parameter(s) of {problem.model.name} "
+                "undetermined, so its parameters and projections are partly arbitrary; fit more "
+                "ages and years, or a simpler model",
+                FitWarning,
+            )
 
 
 def estimate(
     problem: FitProblem, engine: str, start: Parameters | None, stream: RandomStream | None
 ) -> tuple[Parameters, int]:
     """The constrained parameters and their number. Both engines advance the stream alike."""
-    if engine == "r":
-        return _in_r(problem, start, stream)
     fitter = Fitter(problem)
-    if stream is not None and (count := _uniforms_drawn_by_r(fitter.design, start)):
-        stream.uniform(count)
-    return fitter.fit(start), fitter.design.rank()
+    if engine == "r":
+        from ..r._engine import fit_in_r
+
+        parameters, npar = fit_in_r(problem, start=start, stream=stream)
+    else:
+        if stream is not None:
+            stream.uniform(_uniforms_drawn_by_r(fitter.design, start))
+        with single_threaded_blas:
+            parameters, npar = fitter.fit(start), fitter.design.rank
+    _warn_of_doubts(fitter.design, parameters)
+    return parameters, npar

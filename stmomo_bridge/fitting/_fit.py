@@ -1,7 +1,7 @@
 """Fitting a model to data, and the result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,14 +11,17 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Ints
+from .._base.errors import InputError
 from .._base.results import Provenance, Result, record, span
 from ..data._mortality import MortalityData
-from ..models._likelihood import cell_deviances, fitted_rates, log_likelihood
+from ..models._likelihood import deviance_residuals, fitted_rates, log_likelihood
 from ..models._model import Model
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem, pose
-from ..scenarios._streams import RandomStream, as_stream
+from ..scenarios._streams import Seed, as_stream
 from ._engines import choose_engine, engine_versions, estimate
+from ._residuals import Residuals
+from ._terms import plot_terms
 
 if TYPE_CHECKING:
     from ..scenarios._scenarios import Scenarios
@@ -95,7 +98,7 @@ class Fit(Result):
     @cached_property
     def deviance(self) -> float:
         """The weighted deviance. Unlike StMoMo's, it includes the cells with no deaths."""
-        return float(np.nansum(cell_deviances(self.problem, self.parameters)))
+        return float(np.nansum(deviance_residuals(self.problem, self.parameters) ** 2))
 
     @property
     def nobs(self) -> int:
@@ -123,6 +126,21 @@ class Fit(Result):
         rates = fitted_rates(self.problem, self.parameters)
         return self.problem._frame(rates if kind == "rates" else rates * self.problem.exposures)
 
+    def residuals(self, *, scale: bool = True) -> Residuals:
+        """Deviance residuals; with ``scale``, over the root of ``deviance / (nobs - npar)``."""
+        dispersion = 1.0
+        if checks.flag("scale", scale):
+            if self.nobs <= self.npar or self.deviance == 0:
+                raise InputError("a perfect fit has no dispersion to scale by; pass scale=False")
+            dispersion = self.deviance / (self.nobs - self.npar)
+        values = deviance_residuals(self.problem, self.parameters) / math.sqrt(dispersion)
+        provenance = record({"scale": scale}, source=self.provenance)
+        return Residuals(self.model.name, self.ages, self.years, values, dispersion, provenance)
+
+    def plot(self) -> Any:
+        """A figure with a panel for each estimated term."""
+        return plot_terms(self.model, self.parameters)
+
     def forecast(self, h: int = 50, **options: Any) -> "Forecast":
         """The central projection ``h`` years ahead, with intervals."""
         from ._forecast import forecast
@@ -130,13 +148,14 @@ class Fit(Result):
         return forecast(self.problem, self.parameters, self.provenance, h=h, **options)
 
     def simulate(
-        self, nsim: int = 1000, h: int = 50, seed: int | RandomStream | None = None, **options: Any
+        self, nsim: int = 1000, h: int = 50, seed: Seed = None, **options: Any
     ) -> "Scenarios":
-        """``nsim`` paths of ``h`` years: those of ``StMoMo::simulate`` for the same seed."""
-        from ._simulate import simulate
+        """``nsim`` paths of ``h`` years: those of ``StMoMo::simulate`` for the same seed.
 
-        draws = [self.parameters]
-        return simulate(self.problem, draws, self.provenance, nsim=nsim, h=h, seed=seed, **options)
+        The options are those of ``forecast``, with ``rng="counter"`` for a generator that needs
+        no memory for the paths, and ``loop="stmomo"`` to run StMoMo's own loop in R.
+        """
+        return simulate_from(self, self.problem, [self.parameters], nsim, h, seed, **options)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a cell: deaths, exposure, weight and fitted rate."""
@@ -178,6 +197,47 @@ def _series(values: Any, labels: Ints, axis: str, name: str) -> pd.Series | None
     return pd.Series(values, index=pd.Index(labels, name=axis), name=name, copy=True)
 
 
+def simulate_from(
+    source: Any,
+    problem: FitProblem,
+    draws: Sequence[Parameters],
+    nsim: int,
+    h: int,
+    seed: Seed,
+    *,
+    loop: str = "native",
+    oxt: Any = None,
+    **options: Any,
+) -> "Scenarios":
+    """The scenarios of a fit or a bootstrap, by the loop that is asked for."""
+    if checks.choice("loop", loop, ("native", "stmomo")) == "stmomo":
+        from ..models._projection import projection
+        from ._exchange import simulate_in_r
+
+        nsim, h = checks.integer("nsim", nsim, minimum=1), checks.integer("h", h, minimum=1)
+        return simulate_in_r(source, nsim, h, as_stream(seed), oxt, projection(**options))
+    from ._simulate import simulate
+
+    return simulate(problem, draws, source.provenance, nsim=nsim, h=h, seed=seed, oxt=oxt, **options)
+
+
+def _starting_values(start: object, problem: FitProblem) -> Parameters | None:
+    if start is None:
+        return None
+    given = start.parameters if isinstance(start, Fit) else start
+    parameters = checks.instance("start", given, Parameters, "a fit, or its parameters")
+    if len(parameters.kt) != (wanted := len(problem.model.period_age_fun)):
+        raise InputError(
+            f"start must have the model's {wanted} period term(s); got {len(parameters.kt)}"
+        )
+    return parameters._at(problem.ages, problem.years)
+
+
+def _listed(labels: Any) -> tuple[int, ...]:
+    listed = [] if labels is None else list(labels) if np.iterable(labels) else [labels]
+    return tuple(sorted(int(label) for label in listed))
+
+
 def fit(
     model: Model,
     data: MortalityData,
@@ -190,10 +250,20 @@ def fit(
     exclude_years: Any = None,
     zero_cohorts: Any = None,
     start: "Fit | Parameters | None" = None,
-    seed: int | RandomStream | None = None,
+    seed: Seed = None,
     engine: str = "auto",
 ) -> Fit:
-    """Fit a model by maximum likelihood."""
+    """Fit a model by maximum likelihood, to consecutive ``ages`` and ``years`` (default: all).
+
+    ``weights``, and the ``offset`` that is added to the predictor, are each a number, one value an
+    age, a labelled DataFrame, or an array shaped like the fitted window or the data. Weight 0
+    goes to the ``clip`` oldest and youngest cohorts, to ``zero_cohorts`` and to ``exclude_years``,
+    and with a warning to cells that have no exposure. Exposures are converted to the link's type.
+
+    ``start`` is an earlier fit, matched by age and year. ``engine`` is "r" (StMoMo), "native", or
+    "auto": R where StMoMo loads. A ``RandomStream`` given as ``seed`` moves on as R's generator
+    does during the fit, on either engine. A fit that does not converge raises ``FitError``.
+    """
     problem = pose(
         model,
         data,
@@ -205,11 +275,24 @@ def fit(
         exclude_years=exclude_years,
         zero_cohorts=zero_cohorts,
     )
+    first = _starting_values(start, problem)
     stream = None if seed is None else as_stream(seed)
-    engine = choose_engine(engine)
-    first = start.parameters if isinstance(start, Fit) else start
+    engine = choose_engine(engine, model)
+    settings = {
+        "model": model.name,
+        "link": model.link,
+        **model.options,
+        "ages": span(problem.ages),
+        "years": span(problem.years),
+        "clip": int(clip),
+        "exclude_years": _listed(exclude_years),
+        "zero_cohorts": _listed(zero_cohorts),
+        "weights": weights is not None,
+        "offset": offset is not None,
+        "start": start is not None,
+        "stream": None if stream is None else stream._position(),
+    }
     parameters, npar = estimate(problem, engine, first, stream)
-    settings = {"model": model.name, "link": model.link, "clip": clip}
     provenance = record(
         settings,
         seed=None if stream is None else stream.seed,

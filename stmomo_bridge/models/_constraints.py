@@ -9,14 +9,14 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import FitError, InputError
-from ._parameters import Parameters, cohort_positions
+from ._model import Model
+from ._parameters import TERMS, Parameters, cohort_positions
 from ._problem import FitProblem
 
-TERMS = ("ax", "bx", "kt", "b0x", "gc")
 _PREDICTOR_TOLERANCE = 1e-10
 
 
-def polynomial_trend(gc: Floats, degree: int) -> Floats:
+def _polynomial_trend(gc: Floats, degree: int) -> Floats:
     """The least-squares polynomial through the estimated cohorts, at every cohort."""
     basis = np.vander(np.linspace(-1.0, 1.0, len(gc)), degree + 1)
     known = ~np.isnan(gc)
@@ -36,11 +36,17 @@ class StandardConstraint:
     origin: str = "sum"
     unit_sums: tuple[str, ...] = ()
 
+    def count(self, model: Model) -> int:
+        """The number of parameters that are fixed, Hunt and Villegas's restriction included."""
+        on_cohorts = 0 if model.cohort_age_fun is None else self.cohort_degree + 1
+        origins = len(model.period_age_fun) if model.static_age_fun else 0
+        return on_cohorts + origins + len(self.unit_sums) + model._trendless_cohorts
+
     def __call__(
         self, ax: Any, bx: Floats, kt: Floats, b0x: Any, gc: Any, wxt: Floats, ages: Ints
     ) -> dict[str, Any]:
         if gc is not None:
-            trend = polynomial_trend(gc, self.cohort_degree)
+            trend = _polynomial_trend(gc, self.cohort_degree)
             gc = gc - trend
             removed = b0x[:, None] * trend[cohort_positions(*wxt.shape)]
             if ax is not None:
@@ -87,7 +93,17 @@ def constrain(problem: FitProblem, raw: Parameters) -> Parameters:
     if problem.model.const_fun is None:
         return raw
     copies = [None if (term := getattr(raw, name)) is None else term.copy() for name in TERMS]
-    returned = problem.model.const_fun(*copies, problem.weights.copy(), problem.ages.copy())
+    # A constraint from R may read the years and cohorts from the names of kt and gc.
+    labels = {"years": problem.years} if hasattr(problem.model.const_fun, "_takes_years") else {}
+    try:
+        returned = problem.model.const_fun(
+            *copies, problem.weights.copy(), problem.ages.copy(), **labels
+        )
+    except TypeError as error:
+        raise InputError(
+            "const_fun must take (ax, bx, kt, b0x, gc, wxt, ages), with None for the terms that "
+            f"the model lacks; it failed with: {error}"
+        ) from error
     result = replace(raw, **_changed_terms(raw, returned))
     before = raw.predictor()
     moved = np.abs(result.predictor() - before) / np.maximum(np.abs(before), 1.0)

@@ -1,6 +1,9 @@
 """A problem laid out for the Newton kernel: one vector of values, and who multiplies whom."""
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cython_kernels import newton
 
@@ -8,6 +11,8 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from ._parameters import Parameters
 from ._problem import FitProblem
+
+Mask = NDArray[np.uint8]
 
 
 class Design:
@@ -17,6 +22,7 @@ class Design:
     index is the constant 1), the period terms and the cohort term. Factor 2k is term k's age
     factor and factor 2k + 1 its index. ``positions[f]`` locates factor f in the vector ``theta``.
     The parameters of one age, or of one year, whichever leaves fewer others, form the blocks.
+    ``free_ages`` lists the estimated age factors of products; without any, the model is linear.
     """
 
     def __init__(self, problem: FitProblem) -> None:
@@ -35,6 +41,7 @@ class Design:
             factors += [(column, age), (np.full(n_years, np.nan), year)]
         if b0x is not None:
             factors += [(b0x, age), (np.full(n_ages + n_years - 1, np.nan), year - age + n_ages - 1)]
+        self.free_ages = [f for f in range(2, len(factors), 2) if np.isnan(factors[f][0][0])]
         self._lay_out([values for values, _ in factors])
 
         self.cells = np.empty((len(age), len(factors)), dtype=np.intc)
@@ -45,7 +52,7 @@ class Design:
             self._template[self.positions[f]] = values
         self.seen[self.cells] = True
         self.seen[self.count :] = True
-        self.restriction = self._restriction()
+        self.cohort_line = self._cohort_line()
 
     def _lay_out(self, factors: list[Floats]) -> None:
         free = [f for f, values in enumerate(factors) if np.isnan(values[0])]
@@ -68,14 +75,13 @@ class Design:
             start += len(factors[f])
         self.positions: list[Ints] = [positions[f] for f in range(len(factors))]
 
-    def _restriction(self) -> Floats:
-        """Hunt and Villegas's restriction as a vector over the parameters outside the blocks."""
-        vector = np.zeros(self.count - self.blocked)
-        if self.problem.model._trendless_cohorts:
+    def _cohort_line(self) -> Floats:
+        """Like ``theta``: c - mean c for each cohort c that has weight, and 0 elsewhere."""
+        line = np.zeros(len(self._template))
+        if self.cohort_term is not None:
             cohorts = self.positions[-1][self.seen[self.positions[-1]]]
-            centred = cohorts - cohorts.mean()
-            vector[cohorts - self.blocked] = centred / max(centred.max(), 0.5)
-        return vector
+            line[cohorts] = cohorts - cohorts.mean()
+        return line
 
     def estimated(self, factor: int) -> bool:
         """Whether the factor is a parameter, not a given function of age."""
@@ -85,23 +91,36 @@ class Design:
         """``theta`` with every parameter 0."""
         return np.where(np.isnan(self._template), 0.0, self._template)
 
-    def holding(self, factors: list[int]) -> np.ndarray:
+    def predictor(self, theta: Floats) -> Floats:
+        """Each cell's predictor, without the offset."""
+        values = theta[self.cells]
+        return np.einsum("ck,ck->c", values[:, ::2], values[:, 1::2])
+
+    def holding(self, factors: list[int]) -> Mask:
         """The kernel's mask of parameters that stay as they are."""
         held = np.zeros(len(self._template), dtype=np.uint8)
         for factor in factors:
             held[self.positions[factor]] = 1
         return held[: self.count]
 
-    def pack(self, parameters: Parameters) -> Floats:
-        """``theta`` from parameters, with 0 for those that are missing."""
-        given = [parameters.ax, None]
-        for column, index in zip(parameters.bx.T, parameters.kt):
-            given += [column, index]
-        theta = self.zeros()
-        for f, values in enumerate([*given, parameters.b0x, parameters.gc][: len(self.positions)]):
-            if values is not None and self.estimated(f):
-                theta[self.positions[f]] = np.where(np.isnan(values), 0.0, values)
+    def given(self, start: Parameters | None) -> Floats:
+        """``theta`` from parameters of the model's shape, with NaN for those that are missing."""
+        theta = self._template.copy()
+        if start is not None:
+            factors = [start.ax, None]
+            for column, index in zip(start.bx.T, start.kt):
+                factors += [column, index]
+            for f, values in enumerate([*factors, start.b0x, start.gc][: len(self.positions)]):
+                if values is not None and self.estimated(f):
+                    theta[self.positions[f]] = values
         return theta
+
+    def pack(self, start: Parameters) -> Floats:
+        """As ``given``, but complete: a missing age factor is 1, and anything else 0."""
+        theta, filling = self.given(start), self.zeros()
+        for f in self.free_ages:
+            filling[self.positions[f]] = 1.0
+        return np.where(np.isnan(theta), filling, theta)
 
     def unpack(self, theta: Floats) -> Parameters:
         """Parameters from ``theta``, with NaN for those that no cell reads."""
@@ -119,14 +138,22 @@ class Design:
         theta: Floats,
         score: Floats,
         information: Floats,
-        held: np.ndarray,
+        held: Mask,
+        *,
+        same_trend: bool = False,
         curvature: float = 0.0,
         damping: float = 0.0,
     ) -> tuple[Floats, float]:
-        """The kernel's step and its product with the gradient. Aliased parameters join ``held``."""
-        layout = self.cells, self.free, self.size, self.blocked, self.restriction
+        """The kernel's step and its product with the gradient. Aliased parameters join ``held``.
+
+        With ``same_trend`` the step leaves the linear trend of the cohort index as it is.
+        """
+        line = self.cohort_line[self.blocked : self.count]
+        restriction = line / max(line.max(), 0.5) if same_trend else line[:0]
+        layout = self.cells, self.free, self.size, self.blocked, restriction
         return newton.solve(theta, *layout, score, information, held, curvature, damping)
 
+    @cached_property
     def rank(self) -> int:
         """The number of parameters that the cells can tell apart.
 
@@ -136,5 +163,5 @@ class Design:
         theta, held = self.zeros(), self.holding([])
         theta[: self.count] = np.sin(np.arange(1.0, self.count + 1) ** 2)
         ones = np.ones(len(self.cells))
-        self.solve(theta, ones, ones, held)
+        self.solve(theta, ones, ones, held, same_trend=self.problem.model._trendless_cohorts)
         return self.count - int(held.sum())

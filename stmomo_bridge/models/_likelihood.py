@@ -1,10 +1,14 @@
 """Fitted rates, log-likelihood and deviance: one calculation for both engines."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arrays import Floats
-from ._parameters import Parameters
+from ._parameters import Parameters, cohort_positions
 from ._problem import FitProblem
+
+_VANISHING_PREDICTOR = -21.0
+"""A rate under one in a billion."""
 
 
 def inverse_link(link: str, predictor: Floats) -> Floats:
@@ -28,11 +32,32 @@ def unit_deviance(link: str, deaths: Floats, expected: Floats, exposures: Floats
     return 2.0 * np.maximum(half, 0.0)
 
 
-def cell_deviances(problem: FitProblem, parameters: Parameters) -> Floats:
-    """The weighted deviance of each cell; NaN where the weight is 0."""
+def deviance_residuals(problem: FitProblem, parameters: Parameters) -> Floats:
+    """The signed root of each cell's weighted deviance; NaN where the weight is 0."""
     expected = fitted_rates(problem, parameters) * problem.exposures
     unit = unit_deviance(problem.model.link, problem.deaths, expected, problem.exposures)
-    return np.where(problem.weights > 0, problem.weights, np.nan) * unit
+    weights = np.where(problem.weights > 0, problem.weights, np.nan)
+    return np.sign(problem.deaths - expected) * np.sqrt(weights * unit)
+
+
+def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats) -> NDArray[np.bool_]:
+    """The cells whose predictor has run off to infinity, for want of deaths or of survivors.
+
+    The engines stop at different depths, so the usual cause is read from the data: an age, year
+    or cohort that has a term of its own and no deaths at all.
+    """
+    model, used = problem.model, problem.weights > 0
+    unbounded = np.zeros_like(used)
+    sides = {1: deaths, -1: problem.exposures - deaths} if model.link == "logit" else {1: deaths}
+    for sign, counts in sides.items():
+        if not (used & (counts == 0)).any():
+            continue
+        unbounded |= (counts == 0) & (sign * parameters.predictor() < _VANISHING_PREDICTOR)
+        has_term = model.static_age_fun, bool(model.period_age_fun), bool(model.cohort_age_fun)
+        for present, group in zip(has_term, (*np.indices(used.shape), cohort_positions(*used.shape))):
+            totals = np.bincount(group.ravel(), np.where(used, counts, 0.0).ravel())
+            unbounded |= present & (totals[group] == 0)
+    return unbounded & used
 
 
 def log_likelihood(problem: FitProblem, parameters: Parameters) -> float:

@@ -1,95 +1,116 @@
 """Maximum likelihood for the general model, by damped Newton steps."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from cython_kernels import newton
 
 from .._base.arrays import Floats
-from .._base.errors import FitError
-from ._constraints import constrain, polynomial_trend
-from ._design import Design
-from ._parameters import Parameters
-from ._problem import FitProblem
+from ._design import Design, Mask
 
-_MAX_STEPS = 1000
+_MAX_STEPS = 200
+# Thresholds on a step's product with the gradient, which is twice the gain that it promises.
 _CONVERGED = 1e-9
-TRACE = False
+_NEAR_THE_TOP = 10.0
+_LEAST_DAMPING, _FIRST_DAMPING = 1e-12, 1e-9
 
 
-class Fitter:
-    """Fits one problem, and refits it to other deaths at little cost."""
+@dataclass(frozen=True)
+class Point:
+    """Parameters, and at them each cell's loss, score and information."""
 
-    def __init__(self, problem: FitProblem) -> None:
-        self.design = design = Design(problem)
-        weights = problem.weights[design.used]
-        self._weights = weights / weights.mean()
-        self._offset = problem.offset[design.used]
-        self._exposures = problem.exposures[design.used] * self._weights
-        self._binomial = problem.model.link == "logit"
+    theta: Floats
+    cells: Floats
 
-    def fit(self, start: Parameters | None = None, deaths: Floats | None = None) -> Parameters:
-        """The constrained estimates, from ``start`` if given, for other ``deaths`` (A, Y) if given."""
-        design, problem = self.design, self.design.problem
-        counts = (problem.deaths if deaths is None else deaths)[design.used] * self._weights
-        theta = self._start(counts) if start is None else design.pack(start)
-        if problem.model._trendless_cohorts:
-            cohorts = design.positions[-1]
-            theta[cohorts] -= polynomial_trend(np.where(design.seen, theta, np.nan)[cohorts], 1)
-        return constrain(problem, design.unpack(self._maximise(theta, counts, [])))
+    def gain_over(self, other: "Point") -> float:
+        """The rise in log-likelihood, summed cell by cell to keep its digits; NaN on overflow."""
+        return float((other.cells[0] - self.cells[0]).sum())
 
-    def _start(self, deaths):
-        design = self.design
-        theta = design.zeros()
-        free_period = [2 * k for k in design.period_terms if design.estimated(2 * k)]
-        later = []
-        if design.cohort_term is not None:
-            f = 2 * design.cohort_term
-            if design.estimated(f):
-                theta[design.positions[f]] = 1.0
-                later.append(f)
-            if free_period:
-                later.append(f + 1)
-        half = 0.5 * self._weights
-        died = deaths + half
-        at_risk = self._exposures - deaths + half if self._binomial else self._exposures
-        target = np.log(died / at_risk) - self._offset
-        precision = 1.0 / (1.0 / died + 1.0 / at_risk) if self._binomial else died
-        theta += design.solve(theta, precision * target, precision, design.holding(later))[0]
-        if free_period:
-            values = theta[design.cells]
-            table, weight = np.zeros((2, *design.used.shape))
-            table[design.used] = target - (values[:, ::2] * values[:, 1::2]).sum(axis=1)
-            weight[design.used] = precision
-            rows = np.sqrt(weight.mean(axis=1)) + 1e-12
-            left, sizes, right = np.linalg.svd(rows[:, None] * table, full_matrices=False)
-            for f, u, s, v in zip(free_period, left.T, sizes, right):
-                theta[design.positions[f]] = u / rows * s * design.used.any(axis=1)
-                theta[design.positions[f + 1]] = v
-        while later:
-            theta = self._maximise(theta, deaths, later)
-            later.pop()
-        return theta
 
-    def _evaluate(self, theta, deaths):
-        return newton.evaluate(theta, self.design.cells, self._offset, deaths, self._exposures, self._binomial)
+class Surface:
+    """The log-likelihood of a design for one table of deaths, with weights that average one."""
 
-    def _maximise(self, theta, deaths, fixed):
-        design = self.design
-        state = self._evaluate(theta, deaths)
-        damping = 0.0
-        for it in range(_MAX_STEPS):
-            held = design.holding(fixed)
-            step, gain = design.solve(theta, state[1], state[2], held, 0.0, damping)
-            trial = self._evaluate(theta + step, deaths)
-            better = np.sum(state[0] - trial[0])
-            if TRACE: print(it, damping, gain, better, held.sum())
-            if gain < _CONVERGED and damping == 0:
-                return theta + step
-            if better > 0 or gain < 1e-6:
-                theta, state = theta + step, trial
-                damping = damping / 10 if damping > 1e-11 else 0.0
+    def __init__(self, design: Design, deaths: Floats) -> None:
+        problem = design.problem
+        self.design = design
+        self.weights = problem.weights[design.used]
+        self.weights /= self.weights.mean()
+        self.deaths = deaths[design.used] * self.weights
+        self.exposures = problem.exposures[design.used] * self.weights
+        self.offset = problem.offset[design.used]
+        self.binomial = problem.model.link == "logit"
+        self._rounding = 1e-6 + 1e-14 * self.deaths.sum()
+
+    def at(self, theta: Floats) -> Point:
+        """The surface at these parameters."""
+        data = self.offset, self.deaths, self.exposures, self.binomial
+        return Point(theta, newton.evaluate(theta, self.design.cells, *data))
+
+    def climb(
+        self,
+        point: Point,
+        *,
+        fixed: list[int],
+        same_trend: bool,
+        tolerance: float = _CONVERGED,
+        rival: Point | None = None,
+    ) -> tuple[Point, int | None]:
+        """The last point reached, and the rank there; None if it is not a maximum.
+
+        Fisher scoring with Marquardt's damping leads near the top. There the exact Hessian takes
+        over, holding the parameters that scoring found aliased. The factors in ``fixed`` stay.
+        The climb is given up once its pace could not catch ``rival`` in the steps that are left.
+        """
+        design, damping = self.design, 0.0
+        aliased: Mask | None = None
+        for left in range(_MAX_STEPS, 0, -1):
+            held = design.holding(fixed) if aliased is None else aliased.copy()
+            step, promised = design.solve(
+                point.theta,
+                *point.cells[1:],
+                held,
+                same_trend=same_trend,
+                curvature=float(aliased is not None),
+                damping=damping,
+            )
+            if aliased is not None and held.sum() > aliased.sum():
+                aliased = None
+                continue
+            trial = self._advance(point, step, promised, fixed)
+            if trial is not None:
+                if promised < tolerance and damping == 0.0:
+                    return trial, design.count - int(held.sum())
+                if rival is not None and left * promised < rival.gain_over(trial):
+                    break
+                near = damping == 0.0 and promised < _NEAR_THE_TOP
+                point, aliased = trial, held if near else None
+                damping = damping / 10.0 if damping > _LEAST_DAMPING else 0.0
+            elif aliased is not None:
+                aliased = None
             else:
-                damping = max(damping * 10, 1e-10)
-        raise FitError("did not converge")
+                damping = max(10.0 * damping, _FIRST_DAMPING)
+        return point, None
+
+    def _advance(
+        self, point: Point, step: Floats, promised: float, fixed: list[int]
+    ) -> Point | None:
+        """The point after a step; None if it is no higher.
+
+        Products make curved ridges, off which a straight step falls. Fitting the blocks again,
+        with all else held, leads back to the ridge.
+        """
+        design = self.design
+        trial = self.at(point.theta + step)
+        gain = trial.gain_over(point)
+        if promised < self._rounding and gain > -self._rounding:
+            return trial
+        if design.free_ages and -np.inf < gain < promised / 4.0:
+            outside = [*fixed, *design.free[design.size :]]
+            for _ in range(2):
+                back, _ = design.solve(trial.theta, *trial.cells[1:], design.holding(outside))
+                trial = self.at(trial.theta + back)
+                gain = trial.gain_over(point)
+                if not gain <= 0.0:
+                    break
+        return trial if gain > 0.0 else None

@@ -1,11 +1,14 @@
 """The parameters of a generalised age-period-cohort model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.results import Frozen
+from .._base.results import Frozen, span
+
+TERMS = ("ax", "bx", "kt", "b0x", "gc")
 
 
 def cohort_labels(ages: Ints, years: Ints) -> Ints:
@@ -35,10 +38,27 @@ class Parameters(Frozen):
     b0x: Floats | None
     gc: Floats | None
 
+    def __repr__(self) -> str:
+        terms = [name for name in TERMS if np.size(term := getattr(self, name)) and term is not None]
+        return f"Parameters {', '.join(terms)}: ages {span(self.ages)}, years {span(self.years)}"
+
     @property
     def cohorts(self) -> Ints:
         """The years of birth that label ``gc``."""
         return cohort_labels(self.ages, self.years)
+
+    def _at(self, ages: Ints, years: Ints) -> "Parameters":
+        """The parameters of other ages and years, with NaN where there are none."""
+
+        def moved(values: Any, old: Ints, new: Ints) -> Any:
+            if values is None:
+                return None
+            found = np.clip(new - old[0], 0, len(old) - 1)
+            return np.where(old[found] == new, values[..., found], np.nan)
+
+        ax, bx, b0x = (moved(term, self.ages, ages) for term in (self.ax, self.bx.T, self.b0x))
+        gc = moved(self.gc, self.cohorts, cohort_labels(ages, years))
+        return Parameters(ages, years, ax, bx.T, moved(self.kt, self.years, years), b0x, gc)
 
     def predictor(self) -> Floats:
         """log m or logit q, without the offset; shape (A, Y)."""

@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataError, DataWarning, InputError, warn
 from .._base.results import Frozen, span
+from ..data._axes import frame
 from ..data._mortality import MortalityData
 from ._model import Model
 from ._parameters import cohort_labels, cohort_positions
@@ -38,15 +39,8 @@ class FitProblem(Frozen):
         row, column = np.argwhere(cells)[0]
         return f"age {self.ages[row]}, year {self.years[column]}"
 
-    def _totals(self, table: Any) -> tuple[Floats, Floats, Floats]:
-        """Sums over the cells with weight: by age, by year and by cohort."""
-        kept = np.where(self.weights > 0, table, 0.0)
-        by_cohort = np.bincount(cohort_positions(*kept.shape).ravel(), kept.ravel())
-        return kept.sum(axis=1), kept.sum(axis=0), np.asarray(by_cohort, dtype=np.float64)
-
     def _frame(self, table: Floats) -> pd.DataFrame:
-        ages, years = pd.Index(self.ages, name="age"), pd.Index(self.years, name="year")
-        return pd.DataFrame(table, index=ages, columns=years, copy=True)
+        return frame(table, self.ages, self.years)
 
 
 def _among(name: str, wanted: Any, available: Ints, holder: str) -> Ints:

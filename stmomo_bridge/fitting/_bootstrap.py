@@ -1,0 +1,190 @@
+"""Parameter uncertainty, by refitting a model to resampled deaths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, blocks
+from .._base.errors import FitError, FitWarning, warn
+from .._base.parallel import resources, spread
+from .._base.results import Provenance, Result, record, span
+from ..models._fitter import Fitter
+from ..models._likelihood import deviance_residuals, fitted_rates, unbounded_cells
+from ..models._parameters import Parameters
+from ..scenarios._streams import RandomStream, Seed, as_stream
+from . import _resampling
+from ._engines import choose_engine, engine_versions
+from ._fit import Fit, simulate_from
+from ._terms import labelled_terms, plot_terms
+
+if TYPE_CHECKING:
+    from ..scenarios._scenarios import Scenarios
+
+_PER_TASK = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Result):
+    """Refits of a model. ``draws`` holds those that succeeded, and ``failed`` counts the rest."""
+
+    fit: Fit
+    draws: tuple[Parameters, ...]
+    kind: str
+    death_type: str
+    failed: int
+    provenance: Provenance
+
+    def simulate(self, nsim: int = 1, h: int = 50, seed: Seed = None, **options: Any) -> "Scenarios":
+        """``nsim`` paths for each draw in turn, with the options of ``Fit.simulate``.
+
+        Each draw has its own index dynamics, and is part of the state of its paths.
+        """
+        return simulate_from(self, self.fit.problem, self.draws, nsim, h, seed, **options)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a parameter, by term and by age, year or cohort; one column a draw."""
+        terms = labelled_terms(self.fit.model, self.draws)
+        return pd.concat(terms, names=["term", "label"]).rename_axis(columns="draw")
+
+    def summary(self, level: float = 95) -> pd.DataFrame:
+        """Each parameter's estimate, standard error and percentile interval of ``level`` percent."""
+        tail = (1.0 - checks.number("level", level, minimum=1, below=100) / 100.0) / 2.0
+        draws = self.to_frame()
+        lower, upper = np.quantile(draws.to_numpy(), [tail, 1.0 - tail], axis=1)
+        estimate = pd.concat(labelled_terms(self.fit.model, [self.fit.parameters]))[0].to_numpy()
+        columns = {"estimate": estimate, "se": draws.std(axis=1), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=draws.index)
+
+    def plot(self) -> Any:
+        """A figure of the estimated terms, in bands that hold 50, 80 and 95% of the draws."""
+        return plot_terms(self.fit.model, self.fit.parameters, self.draws)
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        around = f", around {self.death_type} deaths" if self.kind == "semiparametric" else ""
+        return f"Bootstrap of {self.fit.model.name}: {self.fit.model.formula}", {
+            "kind": self.kind + around,
+            "ages": span(self.fit.ages),
+            "years": span(self.fit.years),
+            "draws": f"{len(self.draws):,}",
+            "failed refits": f"{self.failed:,}",
+            "seed": self.provenance.seed,
+            "engine": self.provenance.engine,
+        }
+
+
+def _resampled(fit: Fit, kind: str, death_type: str, stream: RandomStream, count: int) -> Floats:
+    """Deaths, or residuals, for ``count`` replicates; (count, A, Y). R draws year by year."""
+    problem = fit.problem
+    n_ages, n_years = problem.weights.shape
+    if kind == "residual":
+        pool = deviance_residuals(problem, fit.parameters).T[problem.weights.T > 0]
+        drawn = _resampling.sample(stream, pool, count * n_ages * n_years)
+    else:
+        deaths = problem.deaths
+        if death_type == "fitted":
+            deaths = fitted_rates(problem, fit.parameters) * problem.exposures
+        means, lives = (np.tile(table.T.ravel(), count) for table in (deaths, problem.exposures))
+        if problem.model.link == "log":
+            drawn = _resampling.poisson(stream, means)
+        else:
+            chances = means / np.where(lives > 0, lives, np.nan)
+            # Rounding the lives up could let more die than were exposed.
+            drawn = np.minimum(_resampling.binomial(stream, np.round(lives), chances), lives)
+    return drawn.reshape(count, n_years, n_ages).transpose(0, 2, 1)
+
+
+def _refit(shared: tuple[Fitter, Parameters, str], tables: Floats) -> list[Parameters | None]:
+    fitter, start, kind = shared
+    problem, used = fitter.design.problem, fitter.design.used
+    lives = problem.exposures[used]
+    expected = fitted_rates(problem, start)[used] * lives
+    bounded = ~unbounded_cells(problem, start, problem.deaths)
+    draws: list[Parameters | None] = []
+    for deaths in np.array(tables, order="C"):
+        if kind == "residual":
+            residuals = deaths[used] / np.sqrt(problem.weights[used])
+            deaths[used] = _resampling.deaths_with(problem.model.link, residuals, expected, lives)
+        try:
+            draw = fitter.fit(start, deaths)
+        except FitError:
+            draws.append(None)
+        else:
+            draws.append(None if unbounded_cells(problem, draw, deaths)[bounded].any() else draw)
+    return draws
+
+
+def _natively(
+    fit: Fit, *, n_boot: int, kind: str, death_type: str, stream: RandomStream
+) -> list[Parameters | None]:
+    cells = n_boot * fit.problem.weights.size
+    checks.fits_in_memory(f"the deaths of {n_boot:,} replicates", cells, "lower n_boot")
+    tasks = [
+        _resampled(fit, kind, death_type, stream, run.stop - run.start)
+        for run in blocks(n_boot, _PER_TASK)
+    ]
+    shared = Fitter(fit.problem), fit.parameters, kind
+    return [draw for draws in spread(_refit, shared, tasks, label="Bootstrap") for draw in draws]
+
+
+def _succeeded(refits: list[Parameters | None]) -> tuple[Parameters, ...]:
+    draws = tuple(draw for draw in refits if draw is not None)
+    if len(draws) < len(refits):
+        problem = f"{len(refits) - len(draws):,} of {len(refits):,} bootstrap refits failed"
+        way_out = "leave out the ages and cohorts that have few deaths, or use a simpler model"
+        if not draws:
+            raise FitError(f"{problem}; {way_out}")
+        warn(f"{problem}, so the other draws may understate the uncertainty; {way_out}", FitWarning)
+    return draws
+
+
+def bootstrap(
+    fit: Fit,
+    n_boot: int = 1000,
+    *,
+    kind: str = "semiparametric",
+    death_type: str = "observed",
+    seed: Seed = None,
+    engine: str = "native",
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Refit a model to ``n_boot`` resampled tables of deaths, as ``StMoMo::bootstrap`` does.
+
+    ``kind="semiparametric"`` (Brouhns, Denuit and Van Keilegom 2005) draws Poisson or binomial
+    deaths around the "observed" or "fitted" ones, as ``death_type`` says. ``kind="residual"``
+    (Koissi, Shapiro and Hognas 2006) resamples the deviance residuals and turns them into deaths.
+
+    The random numbers are R's after ``set.seed(seed)``, on either engine and for any number of
+    workers. A refit with no maximum at finite parameters is counted in ``failed``, with a warning.
+    """
+    checks.instance("fit", fit, Fit, "the result of sb.fit")
+    settings: dict[str, Any] = {
+        "n_boot": checks.integer("n_boot", n_boot, minimum=1),
+        "kind": checks.choice("kind", kind, ("semiparametric", "residual")),
+        "death_type": checks.choice("death_type", death_type, ("observed", "fitted")),
+    }
+    engine = choose_engine(checks.choice("engine", engine, ("native", "r")), fit.model)
+    stream = as_stream(seed)
+    position = stream._position()
+    with resources(workers=workers, client=client, progress=progress):
+        if engine == "native":
+            refits = _natively(fit, stream=stream, **settings)
+        else:
+            from ..r._engine import bootstrap_in_r
+
+            refits = bootstrap_in_r(fit.problem, fit.parameters, stream=stream, **settings)
+    draws = _succeeded(refits)
+    provenance = record(
+        {**settings, "stream": position},
+        seed=stream.seed,
+        engine=engine,
+        versions=engine_versions(engine),
+        source=fit.provenance,
+    )
+    failed = len(refits) - len(draws)
+    return Bootstrap(fit, draws, settings["kind"], settings["death_type"], failed, provenance)

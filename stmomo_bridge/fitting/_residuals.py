@@ -1,0 +1,68 @@
+"""Deviance residuals and their plots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import charts, checks
+from .._base.arrays import Floats, Ints
+from .._base.results import Provenance, Result, span
+from ..data._axes import frame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Residuals(Result):
+    """Deviance residuals, divided by the root of ``dispersion``; (A, Y), NaN where no weight."""
+
+    name: str
+    ages: Ints
+    years: Ints
+    values: Floats
+    dispersion: float
+    provenance: Provenance
+
+    def to_frame(self) -> pd.DataFrame:
+        """Rows are ages and columns years."""
+        return frame(self.values, self.ages, self.years)
+
+    def heatmap(self, ax: Any = None, *, signs: bool = False) -> Any:
+        """By year and age; red where more died than fitted. A missed cohort shows as a diagonal."""
+        shown = np.sign(self.values) if checks.flag("signs", signs) else self.values
+        title = f"{self.name}: {'signs of the ' if signs else ''}deviance residuals"
+        ax = charts.labelled(ax, title=title, x="year", y="age")
+        # One outlier would otherwise wash out the rest.
+        limit = 1.6 if signs else float(np.nanpercentile(np.abs(shown), 99.5)) or 1.0
+        mesh = ax.pcolormesh(
+            self.years, self.ages, shown, shading="nearest", cmap="RdBu_r", vmin=-limit, vmax=limit
+        )
+        ax.set_facecolor("0.6")
+        if not signs:
+            ax.figure.colorbar(mesh, ax=ax, extend="both")
+        charts.whole_ticks(ax.xaxis)
+        charts.whole_ticks(ax.yaxis)
+        return ax
+
+    def plot(self) -> Any:
+        """A figure of scatter plots against age, year and cohort."""
+        year, age = np.meshgrid(self.years, self.ages)
+        axes = charts.panels(1, 3)
+        for ax, (name, labels) in zip(axes, {"age": age, "year": year, "cohort": year - age}.items()):
+            charts.labelled(ax, x=name, y="deviance residual" if name == "age" else "")
+            ax.scatter(labels, self.values, s=5, color=charts.INK, alpha=0.5, linewidths=0)
+            ax.axhline(0.0, color=charts.ACCENT, linewidth=0.8)
+            charts.whole_ticks(ax.xaxis)
+        axes[0].figure.suptitle(charts.literal(self.name))
+        return axes[0].figure
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        row, column = divmod(int(np.nanargmax(np.abs(self.values))), len(self.years))
+        where = f"age {self.ages[row]}, year {self.years[column]}"
+        return f"Deviance residuals of {self.name}", {
+            "ages": span(self.ages),
+            "years": span(self.years),
+            "dispersion": f"{self.dispersion:.4g}",
+            "largest": f"{self.values[row, column]:.2f} at {where}",
+        }

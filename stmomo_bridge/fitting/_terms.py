@@ -1,0 +1,49 @@
+"""The estimated terms of a model, as tables and as plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import charts
+from ..models._model import Model
+from ..models._parameters import Parameters
+
+
+def labelled_terms(model: Model, draws: Sequence[Parameters]) -> dict[str, pd.DataFrame]:
+    """For each estimated term: a row for each age, year or cohort, and a column for each draw."""
+    first = draws[0]
+    ages, years = pd.Index(first.ages, name="age"), pd.Index(first.years, name="year")
+    terms: dict[str, tuple[pd.Index, list[Any]]] = {}
+    if model.static_age_fun:
+        terms["ax"] = ages, [draw.ax for draw in draws]
+    for i, function in enumerate(model.period_age_fun):
+        if function == "NP":
+            terms[f"bx{i + 1}"] = ages, [draw.bx[:, i] for draw in draws]
+        terms[f"kt{i + 1}"] = years, [draw.kt[i] for draw in draws]
+    if model.cohort_age_fun == "NP":
+        terms["b0x"] = ages, [draw.b0x for draw in draws]
+    if model.cohort_age_fun is not None:
+        terms["gc"] = pd.Index(first.cohorts, name="cohort"), [draw.gc for draw in draws]
+    return {name: pd.DataFrame(np.transpose(rows), index) for name, (index, rows) in terms.items()}
+
+
+def plot_terms(model: Model, estimate: Parameters, draws: Sequence[Parameters] = ()) -> Any:
+    """A figure with a panel for each estimated term, and the bands of any draws."""
+    terms = labelled_terms(model, [estimate, *draws])
+    columns = 2 if len(terms) == 4 else min(len(terms), 3)
+    axes = charts.panels(-(-len(terms) // columns), columns)
+    for ax, (name, table) in zip(axes, terms.items()):
+        values = table.to_numpy()
+        bands: Any = {
+            level: np.percentile(values[:, 1:], [50 - level / 2, 50 + level / 2], axis=1)
+            for level in ((95, 80, 50) if draws else ())
+        }
+        charts.labelled(ax, title=name, x=table.index.name)
+        charts.fan(ax, table.index.to_numpy(), values[:, 0], bands)
+    figure = axes[0].figure
+    for spare in axes[len(terms) :]:
+        spare.remove()
+    figure.suptitle(charts.literal(model.name + (": 50, 80 and 95% intervals" if draws else "")))
+    return figure

@@ -28,3 +28,7 @@ build_fit <- function(fit) {
   structure(c(list(model = model), labelled_terms(fit$terms, ages, years), parts),
             class = "fitStMoMo")
 }
+
+build_frame <- function(columns, rows) {
+  data.frame(columns, row.names = rows, check.names = FALSE, stringsAsFactors = FALSE)
+}

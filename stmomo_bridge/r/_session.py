@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import shutil
+import sys
 import threading
 import warnings
 from collections import Counter
@@ -59,6 +60,8 @@ def _embedded_r() -> tuple[Any, Any]:
         with warnings.catch_warnings():
             # About Ctrl-C off the main thread, and environment variables that R sets itself.
             warnings.simplefilter("ignore", UserWarning)
+            # Else R would load whatever .RData file lies in the working folder.
+            embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
             rinterface.initr()
     return rinterface, openrlib.rlock
 
@@ -114,6 +117,29 @@ def unavailable_reason() -> str | None:
 def versions() -> dict[str, str]:
     """The versions of R, StMoMo, gnm, forecast and rpy2. Starts R."""
     return dict(_session().versions)
+
+
+def locked() -> Any:
+    """R's lock, to hold over several calls: rpy2 frees R objects without taking it."""
+    return _session().lock
+
+
+def is_r_object(value: object) -> bool:
+    """Whether this is an rpy2 object. Does not start R."""
+    rinterface = sys.modules.get("rpy2.rinterface")
+    return rinterface is not None and isinstance(value, rinterface.Sexp)
+
+
+def for_user(value: Any) -> Any:
+    """An R object with the methods of ``rpy2.robjects``, whatever converter is active."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main and "rpy2.robjects" not in sys.modules:
+        return value  # Only the thread that first imports robjects gets its default converter.
+    with locked():
+        from rpy2 import robjects
+
+        with robjects.conversion.localconverter(robjects.default_converter) as converter:
+            return converter.rpy2py(value)
 
 
 def _exchange(

@@ -26,6 +26,10 @@ def _array(value: Any) -> Any:
     array = np.asarray(value)
     if array.dtype == bool:
         vector = rinterface.BoolSexpVector(array.ravel(order="F").tolist())
+    elif array.dtype.kind in "OU" and any(isinstance(item, str) for item in array.flat):
+        words = array.ravel(order="F").tolist()
+        missing = rinterface.NA_Character
+        vector = rinterface.StrSexpVector([missing if word is None else word for word in words])
     else:
         flat = checks.floats("a value for R", value).flatten(order="F")
         flat.view(np.uint64)[np.isnan(flat)] = _REAL_NA_BITS

@@ -80,6 +80,11 @@ class Fitter:
         return best
 
 
+def refit(problem: FitProblem, start: Parameters | None) -> Parameters:
+    """The estimates for a changed problem, from earlier ones of any ages and years."""
+    return Fitter(problem).fit(start and start._at(problem.ages, problem.years))
+
+
 def _linked_rates(surface: Surface) -> tuple[Floats, Floats]:
     """Each cell's observed predictor, eased by half a death, and its inverse variance."""
     half = 0.5 * surface.weights

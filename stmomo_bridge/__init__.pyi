@@ -17,6 +17,7 @@ from .data._improvement import ImprovementScale as ImprovementScale
 from .data._life_table import LifeTable as LifeTable
 from .data._mortality import MortalityData as MortalityData
 from .data._rate_table import RateTable as RateTable
+from .data._readers import read_hmd as read_hmd
 from .fitting._bootstrap import Bootstrap as Bootstrap
 from .fitting._bootstrap import bootstrap as bootstrap
 from .fitting._fit import Fit as Fit

@@ -60,10 +60,20 @@ class Line(Frozen):
     def closed(self, force: Floats) -> Floats:
         """(years, n): m at ages x, x + 1, ..., the closed ones included."""
         if self._extended:
+            self._refuse_immortality(force)
             ahead = np.arange(1.0, self.x + self.years - self.oldest)[:, None]
             last = force[-CLOSURES[self.closure or ""] :]
             force = np.concatenate([force, self._extension(last, ahead)])
         return force[self.x - self.youngest :]
+
+    def _refuse_immortality(self, force: Floats) -> None:
+        """A last age with no deaths by chance would be extended to every later one."""
+        if self._extended and not force[-1].all() and force[:, force[-1] == 0].any():
+            year = self.scenarios._origin + self.cells.times[-1]
+            raise InputError(
+                f"closure={self.closure!r} extends the rate at the last age, which is 0 at age "
+                f"{self.oldest}, year {year}; end the table at a younger age, or fit a model"
+            )
 
     def _extension(self, last: Floats, ahead: Floats) -> Floats:
         if self.closure == "log-linear":
@@ -101,6 +111,7 @@ class Line(Frozen):
 
     def _for_kernel(self, force: Floats) -> tuple[Floats, int]:
         if self.closure == "log-linear" and self.youngest == self.x:
+            self._refuse_immortality(force)
             return np.ascontiguousarray(force), self.omega - self.oldest
         return np.ascontiguousarray(self.closed(force)), 0
 

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
-    """A fitted model. ``npar`` counts the parameters that the data can tell apart."""
+class Fitted(Result):
+    """Estimated terms, by whatever method. ``npar`` counts those that the data can tell apart."""
 
     problem: FitProblem
     parameters: Parameters
@@ -85,6 +85,34 @@ class Fit(Result):
         """The cohort index, by year of birth; NaN for a cohort with no weight."""
         return _series(self.parameters.gc, self.cohorts, "cohort", "gc")
 
+    def plot(self) -> Any:
+        """A figure with a panel for each estimated term."""
+        return plot_terms(self.model, self.parameters)
+
+    def forecast(self, h: int = 50, **options: Any) -> "Forecast":
+        """The central projection ``h`` years ahead, with intervals."""
+        from ._forecast import forecast
+
+        return forecast(self.problem, self.parameters, self.provenance, h=h, **options)
+
+    def simulate(
+        self, nsim: int = 1000, h: int = 50, seed: Seed = None, **options: Any
+    ) -> "Scenarios":
+        """``nsim`` paths of ``h`` years: those of ``StMoMo::simulate`` for the same seed.
+
+        The options are those of ``forecast``, with ``rng="counter"`` for a generator that needs
+        no memory for the paths, and ``loop="stmomo"`` to run StMoMo's own loop in R.
+        """
+        return simulate_from(self, self.problem, [self.parameters], nsim, h, seed, **options)
+
+    def _terms(self) -> pd.Index:
+        return pd.RangeIndex(1, len(self.parameters.kt) + 1, name="term")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Fitted):
+    """A model fitted by maximum likelihood."""
+
     @property
     def weights(self) -> pd.DataFrame:
         """The weight that each cell had, after clipping and masking."""
@@ -137,26 +165,6 @@ class Fit(Result):
         provenance = record({"scale": scale}, source=self.provenance)
         return Residuals(self.model.name, self.ages, self.years, values, dispersion, provenance)
 
-    def plot(self) -> Any:
-        """A figure with a panel for each estimated term."""
-        return plot_terms(self.model, self.parameters)
-
-    def forecast(self, h: int = 50, **options: Any) -> "Forecast":
-        """The central projection ``h`` years ahead, with intervals."""
-        from ._forecast import forecast
-
-        return forecast(self.problem, self.parameters, self.provenance, h=h, **options)
-
-    def simulate(
-        self, nsim: int = 1000, h: int = 50, seed: Seed = None, **options: Any
-    ) -> "Scenarios":
-        """``nsim`` paths of ``h`` years: those of ``StMoMo::simulate`` for the same seed.
-
-        The options are those of ``forecast``, with ``rng="counter"`` for a generator that needs
-        no memory for the paths, and ``loop="stmomo"`` to run StMoMo's own loop in R.
-        """
-        return simulate_from(self, self.problem, [self.parameters], nsim, h, seed, **options)
-
     def to_frame(self) -> pd.DataFrame:
         """One row a cell: deaths, exposure, weight and fitted rate."""
         problem = self.problem
@@ -168,9 +176,6 @@ class Fit(Result):
         }
         index = pd.MultiIndex.from_product([self.ages, self.years], names=["age", "year"])
         return pd.DataFrame({name: table.flatten() for name, table in tables.items()}, index=index)
-
-    def _terms(self) -> pd.Index:
-        return pd.RangeIndex(1, len(self.parameters.kt) + 1, name="term")
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         problem = self.problem
@@ -218,7 +223,8 @@ def simulate_from(
         return simulate_in_r(source, nsim, h, as_stream(seed), oxt, projection(**options))
     from ._simulate import simulate
 
-    return simulate(problem, draws, source.provenance, nsim=nsim, h=h, seed=seed, oxt=oxt, **options)
+    provenance = source.provenance
+    return simulate(problem, draws, provenance, nsim=nsim, h=h, seed=seed, oxt=oxt, **options)
 
 
 def _starting_values(start: object, problem: FitProblem) -> Parameters | None:

@@ -11,6 +11,8 @@ from ._base.errors import RUnavailableError as RUnavailableError
 from ._base.errors import RWarning as RWarning
 from ._base.parallel import resources as resources
 from ._base.results import Provenance as Provenance
+from ._storage._archive import load as load
+from ._storage._archive import save as save
 from .data._conversion import reed_merrell as reed_merrell
 from .data._curve import YieldCurve as YieldCurve
 from .data._improvement import ImprovementScale as ImprovementScale

@@ -1,0 +1,1 @@
+"""Saving and loading results, and writing any file atomically."""

@@ -1,0 +1,134 @@
+"""Values as JSON and arrays, and back.
+
+None, booleans, text and finite numbers stand for themselves, and a JSON list for a tuple. Anything
+else is a JSON object whose one key says what it is. Arrays and dataclasses are given by their
+positions in two lists, so that one shared by several results is stored once and stays shared.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import MISSING, fields
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.results import Facts
+from ..models import _standard
+from ..models._model import Model
+from ._types import TYPES, LostFunction, class_named, name_of
+
+ARRAY_KINDS = "biufU"
+_MAPPINGS: dict[str, Any] = {"dict": dict, "facts": Facts}
+_STANDARD_MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
+
+
+class Unfamiliar(Exception):
+    """The file holds a class or a field that this release does not have."""
+
+
+class Encoder:
+    """Gathers the ``objects`` and ``arrays`` of a value, and the names of ``lost`` functions."""
+
+    def __init__(self) -> None:
+        self.objects: list[dict[str, Any]] = []
+        self.arrays: list[np.ndarray] = []
+        self.lost: list[str] = []
+        self._seen: dict[object, tuple[object, dict[str, int]]] = {}
+
+    def encode(self, value: Any, where: str) -> Any:
+        """The JSON of a value. ``where`` locates it for an error message."""
+        if isinstance(value, np.generic) and value.dtype.kind in ARRAY_KINDS:
+            value = value.item()
+        if value is None or type(value) in (bool, int, str):
+            return value
+        if type(value) is float:
+            return value if math.isfinite(value) else {"float": repr(value)}
+        if type(value) is np.ndarray and value.dtype.kind in ARRAY_KINDS:
+            return self._array(value)
+        if type(value) in (tuple, list):
+            items = [self.encode(item, f"{where}[{i}]") for i, item in enumerate(value)]
+            return items if type(value) is tuple else {"list": items}
+        for tag, kind in _MAPPINGS.items():
+            if type(value) is kind:
+                return {tag: [self._entry(key, item, where) for key, item in value.items()]}
+        if id(value) not in self._seen:
+            self.objects.append(self._object(value, where))
+            self._seen[id(value)] = value, {"object": len(self.objects) - 1}
+        return self._seen[id(value)][1]
+
+    def _entry(self, key: Any, item: Any, where: str) -> list[Any]:
+        return [self.encode(key, f"a key of {where}"), self.encode(item, f"{where}[{key!r}]")]
+
+    def _array(self, array: np.ndarray) -> dict[str, int]:
+        # Results hold their own read-only views of one array, so identity would not tell.
+        key = array.ctypes.data, array.shape, array.strides, array.dtype.str
+        if key not in self._seen:
+            self._seen[key] = array, {"array": len(self.arrays)}
+            self.arrays.append(array)
+        return self._seen[key][1]
+
+    def _object(self, value: Any, where: str) -> dict[str, Any]:
+        name = name_of(type(value))
+        if name is None and callable(value) and where != "result":
+            self.lost.append(getattr(value, "__name__", type(value).__name__))
+            return self._object(LostFunction(self.lost[-1]), where)
+        if name is None:
+            raise InputError(
+                f"{where} cannot be saved: it is of type {type(value).__name__}; save takes the "
+                "package's own data and results, arrays, numbers, text, and lists or dicts of them"
+            )
+        parts = {field.name: getattr(value, field.name) for field in fields(value)}
+        if isinstance(value, Model) and value.constructor in _STANDARD_MODELS:
+            name = "standard model"
+            parts = {part: parts[part] for part in ("constructor", "link", "options")}
+        elif isinstance(value, Model):
+            parts["r_model"] = None  # Unserialising it in R could run code.
+        encoded = {part: self.encode(item, f"{where}.{part}") for part, item in parts.items()}
+        return {"type": name, "fields": encoded}
+
+
+class Decoder:
+    """Rebuilds what an ``Encoder`` gathered. An object can refer only to those before it."""
+
+    def __init__(self, objects: list[Any], read_array: Callable[[int], np.ndarray]) -> None:
+        self._read_array = read_array
+        self._objects: dict[int, Any] = {}
+        for position, entry in enumerate(objects):
+            parts = {name: self.decode(item) for name, item in entry["fields"].items()}
+            self._objects[position] = _built(entry["type"], parts)
+
+    def decode(self, node: Any) -> Any:
+        """The value of some JSON."""
+        if isinstance(node, list):
+            return tuple(map(self.decode, node))
+        if not isinstance(node, dict):
+            return node
+        ((tag, content),) = node.items()
+        if tag in _MAPPINGS:
+            return _MAPPINGS[tag](dict(self.decode(content)))
+        readers: dict[str, Callable[[Any], Any]] = {
+            "float": float,
+            "list": lambda items: list(self.decode(items)),
+            "array": self._read_array,
+            "object": self._objects.__getitem__,
+        }
+        return readers[tag](content)
+
+
+def _built(name: str, parts: dict[str, Any]) -> Any:
+    if name == "standard model":
+        if parts["constructor"] not in _STANDARD_MODELS:
+            raise Unfamiliar(f"the model {parts['constructor']!r}")
+        return getattr(_standard, parts["constructor"])(link=parts["link"], **parts["options"])
+    if name not in TYPES:
+        raise Unfamiliar(f"an object of type {name!r}")
+    # The fields were checked and converted when the original was made.
+    value = object.__new__(class_named(name))
+    for field in fields(value):
+        if field.name not in parts and field.default is not MISSING:
+            parts[field.name] = field.default
+        object.__setattr__(value, field.name, parts.pop(field.name))
+    if parts:
+        raise Unfamiliar(f"a field {next(iter(parts))!r} in its {name}")
+    return value

@@ -2,11 +2,14 @@
 
 import importlib.metadata
 import os
+import re
 import shutil
+import subprocess
 import sys
 import threading
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -29,6 +32,10 @@ class _Session:
     guarded: Any
     versions: dict[str, str]
     process: int
+
+
+def _scripts() -> Path:
+    return Path(str(resources.files("r_scripts")))
 
 
 def _r_is_missing() -> str | None:
@@ -80,7 +87,7 @@ def _start() -> _Session | str:
     with lock:
         base = rinterface.baseenv
         functions = base["new.env"](parent=base)
-        for script in sorted(Path(str(resources.files("r_scripts"))).glob("bridge_*.R")):
+        for script in sorted(_scripts().glob("bridge_*.R")):
             base["sys.source"](str(script), functions, **{"keep.source": False})
         found = {name: text[0] for name, text in decode(functions["load_stmomo"]()).items()}
         if "error" in found:
@@ -117,6 +124,28 @@ def unavailable_reason() -> str | None:
 def versions() -> dict[str, str]:
     """The versions of R, StMoMo, gnm, forecast and rpy2. Starts R."""
     return dict(_session().versions)
+
+
+def _installed() -> dict[str, str]:
+    """The versions that can be learnt without embedding R."""
+    found = {}
+    with suppress(importlib.metadata.PackageNotFoundError):
+        found["rpy2"] = importlib.metadata.version("rpy2")
+    if not _r_is_missing():
+        home = os.environ.get("R_HOME")
+        rscript = str(Path(home, "bin", "Rscript")) if home else "Rscript"
+        command = [rscript, str(_scripts() / "print_versions.R")]
+        with suppress(OSError, subprocess.SubprocessError):
+            said = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+            found.update(re.findall(r"^(\w+) ([0-9.-]+)$", said, re.MULTILINE))
+    return found
+
+
+def diagnosis() -> tuple[dict[str, str | None], str | None]:
+    """The version of each part of the bridge, None if it is absent; and what to fix. Starts R."""
+    problem = unavailable_reason()
+    found = _installed() if problem else versions()
+    return {name: found.get(name) for name in ("R", "rpy2", "StMoMo", "gnm", "forecast")}, problem
 
 
 def locked() -> Any:

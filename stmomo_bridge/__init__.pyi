@@ -22,6 +22,10 @@ from .data._rate_table import RateTable as RateTable
 from .data._readers import read_hmd as read_hmd
 from .fitting._bootstrap import Bootstrap as Bootstrap
 from .fitting._bootstrap import bootstrap as bootstrap
+from .fitting._classical import ClassicalFit as ClassicalFit
+from .fitting._classical import fit_classical as fit_classical
+from .fitting._compare import Comparison as Comparison
+from .fitting._compare import compare as compare
 from .fitting._fit import Fit as Fit
 from .fitting._fit import fit as fit
 from .fitting._forecast import Forecast as Forecast

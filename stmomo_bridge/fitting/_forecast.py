@@ -13,6 +13,7 @@ from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.results import Provenance, Result, record, span
 from ..data import _axes
+from ..data._conversion import m_from_q
 from ..data._rate_table import KINDS, RateTable
 from ..models._dynamics import IndexModel
 from ..models._likelihood import inverse_link
@@ -23,6 +24,7 @@ from ..models._projection import projection
 from ._outlook import Outlook, outlook
 
 _HIGHEST_LEVEL = 99.99
+_ONE_DEVIATION = np.array([-1.0, 0.0, 1.0])[:, None, None]
 
 
 def percent(level: Any) -> float:
@@ -180,6 +182,14 @@ class Forecast(Result):
         """(2, A, h)."""
         bounds = self._rates_at(self._moments[0][:, 1:] + _deviations(level) * self._spread)
         return bounds if self.kind == "m" else np.fmin(bounds, 1.0)
+
+    def _log_force(self) -> tuple[Floats, Floats]:
+        """Log m (A, h) and its standard deviation: half the width of its 68% interval."""
+        table = self._rates_at(self._moments[0][:, 1:] + _ONE_DEVIATION * self._spread)
+        if self.kind == "q":
+            table = m_from_q(np.fmin(table, np.nextafter(1.0, 0.0)))
+        lower, centre, upper = np.log(table)
+        return centre, (upper - lower) / 2
 
     def _model_of(self, index: str) -> IndexModel | None:
         return self.outlook.dynamics.period if index == "kt" else self.outlook.dynamics.cohort

@@ -1,0 +1,229 @@
+"""Models side by side: how well they fit, and how well they would have forecast."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import charts, checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import FitError, FitWarning, InputError, warn
+from .._base.parallel import resources, spread
+from .._base.results import Facts, Provenance, Result, record, span
+from ..data import _axes
+from ..data._mortality import MortalityData
+from ..models._model import Model
+from ..models._problem import pose
+from ..models._projection import projection
+from ._backtest import Trial, backtest, checked_origins, summary
+from ._fit import Fit, fit
+from ._forecast import percent
+from ._outlook import MAX_HORIZON
+
+_AXES = ("origin", "horizon", "age")
+_DIGITS = {"loglik": 1, "aic": 1, "bic": 1, "rmse": 4, "bias": 4, "coverage": 3}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """A ranking of models. Make one with ``compare``.
+
+    ``fits`` holds each model's fit to all the years, by name. ``failures`` holds the reason for
+    each model whose fit or one of whose back-tests failed.
+    """
+
+    names: tuple[str, ...]
+    links: tuple[str, ...]
+    fits: Facts
+    failures: Facts
+    origins: Ints
+    level: float
+    _scores: Floats
+    """(2, models, origins, horizons, ages), as ``_backtest.backtest`` gives them."""
+    provenance: Provenance
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each model, from the least ``rmse`` or, with no back-test, the least ``bic``.
+
+        ``rmse`` and ``bias`` are of forecast less observed log m. ``coverage`` is the share of
+        cells whose deaths fell in their interval. AIC and BIC are ranked within each link.
+        """
+        index = pd.Index(self.names, name="model")
+        table = pd.DataFrame({"link": self.links}, index)
+        for measure in ("npar", "loglik", "aic", "bic"):
+            values = {name: getattr(each, measure) for name, each in self.fits.items()}
+            table[measure] = pd.Series(values, dtype="Int64" if measure == "npar" else "float64")
+        table = table.assign(**summary(self._scores, (0,)))
+        for measure in ("aic", "bic", "rmse"):
+            rivals: Any = table if measure == "rmse" else table.groupby("link")
+            table[f"{measure}_rank"] = rivals[measure].rank(method="min").astype("Int64")
+        return table.sort_values(["rmse", "link", "bic"], kind="stable")
+
+    def backtest(self, by: str = "horizon") -> pd.DataFrame:
+        """``rmse``, ``bias`` and ``coverage`` by model and by "horizon", "age" or "origin".
+
+        Cells err together, so the spread between origins is the guide to how firm a rank is.
+        """
+        by = checks.choice("by", by, _AXES)
+        if not self.origins.size:
+            raise InputError("this comparison has no back-test; compare again with h=1 or more")
+        horizons = np.arange(1, self._scores.shape[3] + 1)
+        labels = {"origin": self.origins, "horizon": horizons, "age": self._any_fit.ages}[by]
+        measures = summary(self._scores, (0, 1 + _AXES.index(by)))
+        index = pd.MultiIndex.from_product([self.names, labels], names=["model", by])
+        return pd.DataFrame({name: values.ravel() for name, values in measures.items()}, index)
+
+    def plot(self, by: str = "horizon") -> Any:
+        """A figure of the back-tests' error and coverage, by "horizon", "age" or "origin"."""
+        table = self.backtest(by)
+        errors, coverage = charts.panels(1, 2)
+        along = table.index.names[1]
+        charts.labelled(errors, title="Out-of-sample error", x=along, y="RMSE of log m")
+        charts.labelled(coverage, title=f"Deaths in their {self.level:g}% interval", x=along, y="%")
+        lines = []
+        for name in self.names:
+            rows = table.loc[name]
+            lines += errors.plot(rows.index, rows["rmse"], marker=".")
+            coverage.plot(rows.index, 100 * rows["coverage"], marker=".")
+        coverage.axhline(self.level, color="black", linestyle="--", linewidth=0.8)
+        errors.set_ylim(bottom=0)
+        for ax in (errors, coverage):
+            charts.whole_ticks(ax.xaxis)
+        names = [charts.literal(name) for name in self.names]
+        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        coverage.legend(lines, names, frameon=False, fontsize="small", **place)
+        return errors.figure
+
+    @property
+    def _any_fit(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame().round(_DIGITS).dropna(axis=1, how="all")
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        problem = self._any_fit.problem
+        facts = {"ages": span(problem.ages), "years": span(problem.years)}
+        if self.origins.size:
+            ends, h = _axes.runs(self.origins), self._scores.shape[3]
+            facts["back-tests"] = f"fitted up to {ends}; forecast up to {h} year(s) ahead"
+            facts["rmse, bias"] = "of forecast less observed log m"
+            facts["coverage"] = f"of {self.level:g}% prediction intervals for the deaths"
+        facts.update({f"{name} failed": reason for name, reason in self.failures.items()})
+        return _axes.titled("Model comparison", problem.label, problem.series), facts
+
+
+def _named(models: Any) -> dict[str, Model]:
+    """The models by name. Namesakes in a list are told apart by their links."""
+    if not isinstance(models, (Mapping, list, tuple)) or not models:
+        raise InputError(
+            "models must be a list, such as [sb.lc(), sb.apc()], or a dict by name; "
+            f"got {checks.shown(models)}"
+        )
+    listed = list(models.values() if isinstance(models, Mapping) else models)
+    for model in listed:
+        checks.instance("each of models", model, Model, "a model, such as sb.lc()")
+    if isinstance(models, Mapping):
+        return {checks.instance("a model's name", key, str, "text"): models[key] for key in models}
+    names = [model.name for model in listed]
+    names = [m.name if names.count(m.name) == 1 else f"{m.name} {m.link}" for m in listed]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"models has {twice[0]} twice; pass a dict that names each one")
+    return dict(zip(names, listed))
+
+
+def _fit_all_years(shared: tuple[MortalityData, dict[str, Any]], model: Model) -> Fit | str:
+    data, window = shared
+    try:
+        return fit(model, data, engine="native", **window)
+    except FitError as error:
+        return str(error)
+
+
+def _backtests(
+    models: Mapping[str, Model], trial: Trial, origins: Ints, failures: dict[str, str]
+) -> Floats:
+    """The scores. A model that fails once gets none: the other origins alone would not compare."""
+    scores = np.full((2, len(models), origins.size, trial.h, trial.data.ages.size), np.nan)
+    places = [
+        (row, column, name)
+        for row, name in enumerate(models)
+        for column in range(origins.size)
+        if name not in failures
+    ]
+    tasks = [(models[name], int(origins[column])) for _, column, name in places]
+    results = list(spread(backtest, trial, tasks, label="Back-testing"))
+    for (row, column, name), result in zip(places, results):
+        if isinstance(result, str):
+            failures.setdefault(name, f"in the back-test from {origins[column]}, {result}")
+        else:
+            scores[:, row, column] = result
+    scores[:, [name in failures for name in models]] = np.nan
+    return scores
+
+
+def _report(models: Mapping[str, Model], failures: Mapping[str, str]) -> None:
+    if len(failures) == len(models):
+        name, reason = next(iter(failures.items()))
+        raise FitError(f"every model failed; {name}: {reason}")
+    for name, reason in failures.items():
+        warn(f"{name} is not fully ranked: {reason}", FitWarning)
+    if len({model.link for model in models.values()}) > 1:
+        warn(
+            "Poisson and binomial likelihoods do not compare, so AIC and BIC are ranked within "
+            "each link; for one ranking give every model the same link, as in sb.cbd(link='log')",
+            FitWarning,
+        )
+
+
+def compare(
+    models: Any,
+    data: MortalityData,
+    *,
+    ages: Any = None,
+    years: Any = None,
+    clip: int = 0,
+    weights: Any = None,
+    exclude_years: Any = None,
+    zero_cohorts: Any = None,
+    h: int = 10,
+    origins: Any = None,
+    level: float = 95,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Rank models, given as a list or a dict by name, by AIC, BIC and out-of-sample error.
+
+    Each is fitted natively to the same cells, chosen as in ``fit``. For each year in ``origins``
+    it is then refitted to the years up to that one and forecast ``h`` years, with the ``options``
+    of ``Fit.forecast``. The default origins are the five latest that leave ``h`` years to check;
+    ``h=0`` skips the back-tests. Intervals of ``level`` percent hold the randomness of the
+    indexes and Poisson chance in the deaths. A model that fails keeps its row, with a warning.
+    """
+    named, chosen, level = _named(models), projection(**options), percent(level)
+    h = checks.integer("h", h, minimum=0, maximum=MAX_HORIZON)
+    window = {"ages": ages, "years": years, "weights": weights}
+    window.update(exclude_years=exclude_years, zero_cohorts=zero_cohorts)
+    cells = pose(next(iter(named.values())), data, **window)
+    if h == 0 and (origins is not None or options):
+        raise InputError("h=0 runs no back-test, so origins and projection options have no effect")
+    ends = checked_origins(origins, cells.years, cells.weights, h) if h else cells.years[:0]
+    if not np.isfinite(cells.deaths / np.where(cells.exposures > 0, cells.exposures, np.nan)).all():
+        window["weights"] = cells.weights  # Empty cells have been reported once; that is enough.
+    with resources(workers=workers, client=client, progress=progress):
+        shared = data, {**window, "clip": clip}
+        results = list(spread(_fit_all_years, shared, list(named.values()), label="Fitting"))
+        fits = {name: each for name, each in zip(named, results) if isinstance(each, Fit)}
+        failures = {name: each for name, each in zip(named, results) if isinstance(each, str)}
+        h = int(min(h, cells.years[-1] - ends[0])) if h else 0
+        trial = Trial(data.select(cells.ages, cells.years), cells.weights, clip, h, level, chosen)
+        scores = _backtests(named, trial, ends, failures)
+    _report(named, failures)
+    settings = {"h": h, "origins": tuple(ends.tolist()), "level": level, **chosen.settings}
+    made = record(settings, engine="native")
+    links = tuple(model.link for model in named.values())
+    return Comparison(tuple(named), links, Facts(fits), Facts(failures), ends, level, scores, made)

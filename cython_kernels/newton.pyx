@@ -13,9 +13,10 @@ cdef extern from *:
     """
     #include "vecmath.h"
 
-    /* target -= sum over m of rows[m, column] * rows[m, :], four rows a pass, zeros skipped. */
+    /* target[first:] -= sum over m of rows[m, column] * rows[m, first:]. Zeros are skipped. */
     SB_CLONES static void sb_eliminate(double *restrict target, const double *rows,
-                                       Py_ssize_t count, Py_ssize_t width, Py_ssize_t column)
+                                       Py_ssize_t count, Py_ssize_t width, Py_ssize_t column,
+                                       Py_ssize_t first)
     {
         const double *held[4];
         int waiting = 0;
@@ -25,20 +26,25 @@ cdef extern from *:
             if (waiting == 4) {
                 const double *a = held[0], *b = held[1], *c = held[2], *d = held[3];
                 const double wa = a[column], wb = b[column], wc = c[column], wd = d[column];
-                for (Py_ssize_t j = 0; j < width; j++)
+                for (Py_ssize_t j = first; j < width; j++)
                     target[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j];
                 waiting = 0;
             }
         }
         for (int m = 0; m < waiting; m++) {
             const double *a = held[m], wa = a[column];
-            for (Py_ssize_t j = 0; j < width; j++)
+            for (Py_ssize_t j = first; j < width; j++)
                 target[j] -= wa * a[j];
         }
     }
     """
     void sb_eliminate(
-        double *target, const double *rows, Py_ssize_t count, Py_ssize_t width, Py_ssize_t column
+        double *target,
+        const double *rows,
+        Py_ssize_t count,
+        Py_ssize_t width,
+        Py_ssize_t column,
+        Py_ssize_t first,
     ) noexcept nogil
 
 # A parameter is aliased when the others leave it less than this share of its information.
@@ -132,7 +138,11 @@ cdef class _System:
                         self.blocks[i, s] += entry
                     else:
                         row[cell[free[s]] - blocked] += entry
-        for i in range(others):
+        self.mirror()
+
+    cdef void mirror(self) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for i in range(self.others):
             for j in range(i):
                 self.dense[i, j] = self.dense[j, i]
 
@@ -179,36 +189,40 @@ cdef class _System:
             for j in range(width):
                 self.rows[i, j] *= inverse
 
+    cdef void eliminate_blocks(self) noexcept nogil:
+        """Turn ``dense`` into its Schur complement."""
+        cdef Py_ssize_t i
+        for i in range(self.others):
+            sb_eliminate(&self.dense[i, 0], &self.rows[0, 0], self.blocked, self.others + 1, i, i)
+        self.mirror()
+
     cdef void factor_others(self) noexcept nogil:
         """Cholesky with pivoting on the share of information left. Unchosen ones end up held."""
-        cdef Py_ssize_t others = self.others, done = 0, count = self.blocked, best, j
+        cdef Py_ssize_t others = self.others, best, j
         cdef double share, inverse
         cdef double *row
         for j in range(others):
             self.left[j] = 0.0 if self.held[self.blocked + j] else self.dense[j, j]
             self.held[self.blocked + j] = 1
         while self.pivots < others:
-            while done < count:
-                for j in range(others):
-                    self.left[j] -= self.rows[done, j] * self.rows[done, j]
-                done += 1
             best, share = -1, ALIASED
             for j in range(others):
                 if self.left[j] > share * self.scale[j] and self.scale[j] > 0.0:
                     best, share = j, self.left[j] / self.scale[j]
             if best < 0:
                 return
-            row, inverse = &self.rows[count, 0], 1.0 / sqrt(self.left[best])
+            row, inverse = &self.rows[self.blocked + self.pivots, 0], 1.0 / sqrt(self.left[best])
             for j in range(others + 1):
                 row[j] = self.dense[best, j]
-            sb_eliminate(row, &self.rows[0, 0], count, others + 1, best)
+            sb_eliminate(row, &self.rows[self.blocked, 0], self.pivots, others + 1, best, 0)
             for j in range(others + 1):
                 row[j] *= inverse
+            for j in range(others):
+                self.left[j] -= row[j] * row[j]
             row[best] = 1.0 / inverse
             self.left[best], self.held[self.blocked + best] = 0.0, 0
             self.order[self.pivots] = best
             self.pivots += 1
-            count += 1
 
     cdef double back_substitute(self, double[::1] step) noexcept nogil:
         """Fill ``step``, which comes as zeros, and return its product with the gradient."""
@@ -266,6 +280,7 @@ def solve(
         if bound >= 0:
             system.substitute(restriction, bound)
         system.factor_blocks()
+        system.eliminate_blocks()
         system.factor_others()
         gain = system.back_substitute(step)
         for j in range(restriction.shape[0] if bound >= 0 else 0):

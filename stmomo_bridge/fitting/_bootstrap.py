@@ -38,7 +38,9 @@ class Bootstrap(Result):
     failed: int
     provenance: Provenance
 
-    def simulate(self, nsim: int = 1, h: int = 50, seed: Seed = None, **options: Any) -> "Scenarios":
+    def simulate(
+        self, nsim: int = 1, h: int = 50, seed: Seed = None, **options: Any
+    ) -> "Scenarios":
         """``nsim`` paths for each draw in turn, with the options of ``Fit.simulate``.
 
         Each draw has its own index dynamics, and is part of the state of its paths.
@@ -51,7 +53,7 @@ class Bootstrap(Result):
         return pd.concat(terms, names=["term", "label"]).rename_axis(columns="draw")
 
     def summary(self, level: float = 95) -> pd.DataFrame:
-        """Each parameter's estimate, standard error and percentile interval of ``level`` percent."""
+        """Each parameter's estimate, standard error and percentile interval (``level`` in %)."""
         tail = (1.0 - checks.number("level", level, minimum=1, below=100) / 100.0) / 2.0
         draws = self.to_frame()
         lower, upper = np.quantile(draws.to_numpy(), [tail, 1.0 - tail], axis=1)

@@ -49,7 +49,7 @@ class Residuals(Result):
         """A figure of scatter plots against age, year and cohort."""
         year, age = np.meshgrid(self.years, self.ages)
         axes = charts.panels(1, 3)
-        for ax, (name, labels) in zip(axes, {"age": age, "year": year, "cohort": year - age}.items()):
+        for ax, name, labels in zip(axes, ("age", "year", "cohort"), (age, year, year - age)):
             charts.labelled(ax, x=name, y="deviance residual" if name == "age" else "")
             ax.scatter(labels, self.values, s=5, color=charts.INK, alpha=0.5, linewidths=0)
             ax.axhline(0.0, color=charts.ACCENT, linewidth=0.8)

@@ -78,7 +78,9 @@ def _changed_terms(raw: Parameters, returned: object) -> dict[str, Floats]:
             continue
         new = np.array(checks.floats(f"the {name} that const_fun returns", value))
         if new.shape != old.shape:
-            raise InputError(f"const_fun must keep the shape of {name}, {old.shape}; got {new.shape}")
+            raise InputError(
+                f"const_fun must keep the shape of {name}, {old.shape}; got {new.shape}"
+            )
         if (np.isfinite(old) & ~np.isfinite(new)).any():
             raise FitError(
                 f"the constraint turned estimated values of {name} into NaN or infinity; in "

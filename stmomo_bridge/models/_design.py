@@ -9,7 +9,7 @@ from cython_kernels import newton
 
 from .._base import checks
 from .._base.arrays import Floats, Ints
-from ._parameters import Parameters
+from ._parameters import Parameters, cohort_positions
 from ._problem import FitProblem
 
 Mask = NDArray[np.uint8]
@@ -40,7 +40,8 @@ class Design:
         for column in bx.T:
             factors += [(column, age), (np.full(n_years, np.nan), year)]
         if b0x is not None:
-            factors += [(b0x, age), (np.full(n_ages + n_years - 1, np.nan), year - age + n_ages - 1)]
+            cohort = cohort_positions(n_ages, n_years)[self.used]
+            factors += [(b0x, age), (np.full(n_ages + n_years - 1, np.nan), cohort)]
         self.free_ages = [f for f in range(2, len(factors), 2) if np.isnan(factors[f][0][0])]
         self._lay_out([values for values, _ in factors])
 
@@ -152,6 +153,11 @@ class Design:
         restriction = line / max(line.max(), 0.5) if same_trend else line[:0]
         layout = self.cells, self.free, self.size, self.blocked, restriction
         return newton.solve(theta, *layout, score, information, held, curvature, damping)
+
+    def solve_blocks(self, theta: Floats, score: Floats, information: Floats, held: Mask) -> Floats:
+        """The scoring step of the blocks alone, which costs little: no dense system is formed."""
+        layout = self.cells, self.free[: self.size], self.size, self.blocked, theta[:0]
+        return newton.solve(theta, *layout, score, information, held[: self.blocked], 0.0, 0.0)[0]
 
     @cached_property
     def rank(self) -> int:

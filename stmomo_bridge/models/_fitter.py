@@ -11,9 +11,8 @@ from ._newton import Point, Surface
 from ._parameters import Parameters
 from ._problem import FitProblem
 
-_COHORT_SHARES = (0.0, 2.0)
+_COHORT_SHARES = (0.0, 2.0, 1.1, 0.9, 0.5)
 """The shares of the trend in mortality that the starts of a search give to the cohort index."""
-_ROUGH = 1.0
 _SAME_MAXIMUM = 1e-6
 
 
@@ -70,9 +69,10 @@ class Fitter:
             if top is not None and (best is None or top.gain_over(best) > _SAME_MAXIMUM):
                 best = top
         if best is None:
-            way_out = "use fewer terms, or leave out the ages and cohorts that have few deaths"
-            if several:
-                way_out = f"try sb.rh(approx_const=True), or {way_out}"
+            way_out = "use fewer terms, raise clip, or leave out the ages that have few deaths"
+            if model.constructor == "rh":
+                other = "sb.rh(approx_const=True)" if several else 'engine="r", which stops short'
+                way_out = f"try {other}, or {way_out}"
             raise FitError(
                 f"the fit of {model.name} did not converge: on these data its likelihood seems to "
                 f"have no maximum at finite parameters; {way_out}"
@@ -129,5 +129,5 @@ def _first_point(surface: Surface, share: float) -> Point:
             theta[design.positions[f + 1]] = by_year * size
     point = surface.at(theta)
     for done in range(len(waiting) + 1 if waiting else 0):
-        point, _ = surface.climb(point, fixed=waiting[done:], same_trend=done > 0, tolerance=_ROUGH)
+        point, _ = surface.climb(point, fixed=waiting[done:], same_trend=done > 0, rough=True)
     return point

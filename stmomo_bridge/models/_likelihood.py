@@ -40,7 +40,9 @@ def deviance_residuals(problem: FitProblem, parameters: Parameters) -> Floats:
     return np.sign(problem.deaths - expected) * np.sqrt(weights * unit)
 
 
-def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats) -> NDArray[np.bool_]:
+def unbounded_cells(
+    problem: FitProblem, parameters: Parameters, deaths: Floats
+) -> NDArray[np.bool_]:
     """The cells whose predictor has run off to infinity, for want of deaths or of survivors.
 
     The engines stop at different depths, so the usual cause is read from the data: an age, year
@@ -54,7 +56,8 @@ def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats)
             continue
         unbounded |= (counts == 0) & (sign * parameters.predictor() < _VANISHING_PREDICTOR)
         has_term = model.static_age_fun, bool(model.period_age_fun), bool(model.cohort_age_fun)
-        for present, group in zip(has_term, (*np.indices(used.shape), cohort_positions(*used.shape))):
+        groups = *np.indices(used.shape), cohort_positions(*used.shape)
+        for present, group in zip(has_term, groups):
             totals = np.bincount(group.ravel(), np.where(used, counts, 0.0).ravel())
             unbounded |= present & (totals[group] == 0)
     return unbounded & used

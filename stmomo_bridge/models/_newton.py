@@ -9,9 +9,9 @@ from cython_kernels import newton
 from .._base.arrays import Floats
 from ._design import Design, Mask
 
-_MAX_STEPS = 200
+_MAX_STEPS, _ROUGH_STEPS = 200, 20
 # Thresholds on a step's product with the gradient, which is twice the gain that it promises.
-_CONVERGED = 1e-9
+_CONVERGED, _ROUGH = 1e-9, 1.0
 _NEAR_THE_TOP = 10.0
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-12, 1e-9
 
@@ -53,7 +53,7 @@ class Surface:
         *,
         fixed: list[int],
         same_trend: bool,
-        tolerance: float = _CONVERGED,
+        rough: bool = False,
         rival: Point | None = None,
     ) -> tuple[Point, int | None]:
         """The last point reached, and the rank there; None if it is not a maximum.
@@ -61,10 +61,12 @@ class Surface:
         Fisher scoring with Marquardt's damping leads near the top. There the exact Hessian takes
         over, holding the parameters that scoring found aliased. The factors in ``fixed`` stay.
         The climb is given up once its pace could not catch ``rival`` in the steps that are left.
+        A ``rough`` climb, which only prepares a start, stops early.
         """
         design, damping = self.design, 0.0
+        steps, tolerance = (_ROUGH_STEPS, _ROUGH) if rough else (_MAX_STEPS, _CONVERGED)
         aliased: Mask | None = None
-        for left in range(_MAX_STEPS, 0, -1):
+        for left in range(steps, 0, -1):
             held = design.holding(fixed) if aliased is None else aliased.copy()
             step, promised = design.solve(
                 point.theta,
@@ -106,9 +108,8 @@ class Surface:
         if promised < self._rounding and gain > -self._rounding:
             return trial
         if design.free_ages and -np.inf < gain < promised / 4.0:
-            outside = [*fixed, *design.free[design.size :]]
             for _ in range(2):
-                back, _ = design.solve(trial.theta, *trial.cells[1:], design.holding(outside))
+                back = design.solve_blocks(trial.theta, *trial.cells[1:], design.holding(fixed))
                 trial = self.at(trial.theta + back)
                 gain = trial.gain_over(point)
                 if not gain <= 0.0:

@@ -39,7 +39,7 @@ class Parameters(Frozen):
     gc: Floats | None
 
     def __repr__(self) -> str:
-        terms = [name for name in TERMS if np.size(term := getattr(self, name)) and term is not None]
+        terms = [name for name in TERMS if (term := getattr(self, name)) is not None and term.size]
         return f"Parameters {', '.join(terms)}: ages {span(self.ages)}, years {span(self.years)}"
 
     @property

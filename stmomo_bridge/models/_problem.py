@@ -15,6 +15,9 @@ from ..data._mortality import MortalityData
 from ._model import Model
 from ._parameters import cohort_labels, cohort_positions
 
+_PLATEAU = 105
+"""From this age rates barely rise, so an open group's rate may stand for its first age's."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitProblem(Frozen):
@@ -134,9 +137,10 @@ def _check_cells(problem: FitProblem, given: Floats) -> None:
     excess = used & (problem.deaths > problem.exposures)
     if problem.model.link == "logit" and excess.any():
         raise DataError(
-            f"a binomial model cannot have more deaths than lives; got {problem.deaths[excess][0]:g}"
-            f" of {problem.exposures[excess][0]:g} at {problem._first_cell(excess)} "
-            f"({excess.sum()} such cells); use link='log', fewer ages, or weight 0 there"
+            "a binomial model cannot have more deaths than lives; got "
+            f"{problem.deaths[excess][0]:g} of {problem.exposures[excess][0]:g} at "
+            f"{problem._first_cell(excess)} ({excess.sum()} such cells); use link='log', fewer "
+            "ages, or weight 0 there"
         )
 
 
@@ -183,6 +187,12 @@ def pose(
         warn(
             f"{masked.sum()} cell(s) with zero or missing exposure, or missing deaths, are left "
             f"out of the fit; the first is {problem._first_cell(masked)}",
+            DataWarning,
+        )
+    if data.open_age and data.ages[-1] == ages[-1] < _PLATEAU and problem.weights[-1].any():
+        warn(
+            f"the open group {ages[-1]}+ is fitted as the single age {ages[-1]}, whose rate it "
+            f"overstates; leave it out with ages=range({ages[0]}, {ages[-1]})",
             DataWarning,
         )
     return problem

@@ -26,10 +26,30 @@ from .fitting._classical import ClassicalFit as ClassicalFit
 from .fitting._classical import fit_classical as fit_classical
 from .fitting._compare import Comparison as Comparison
 from .fitting._compare import compare as compare
+from .fitting._ensemble import Ensemble as Ensemble
+from .fitting._ensemble import fit_ensemble as fit_ensemble
+from .fitting._ensemble_forecast import EnsembleForecast as EnsembleForecast
+from .fitting._exchange import from_r as from_r
+from .fitting._exchange import read_rds as read_rds
+from .fitting._exchange import run_r as run_r
+from .fitting._exchange import to_r as to_r
 from .fitting._fit import Fit as Fit
 from .fitting._fit import fit as fit
 from .fitting._forecast import Forecast as Forecast
+from .fitting._named import ByPopulation as ByPopulation
+from .fitting._populations import PopulationsFit as PopulationsFit
+from .fitting._populations import fit_populations as fit_populations
 from .fitting._residuals import Residuals as Residuals
+from .longevity._grid import LongevityGrid as LongevityGrid
+from .longevity._grid import longevity_grid as longevity_grid
+from .longevity._indexes import life_expectancy as life_expectancy
+from .longevity._indexes import lifespan_disparity as lifespan_disparity
+from .longevity._indexes import longevity_index as longevity_index
+from .longevity._surface import with_observed as with_observed
+from .longevity._tables import life_table as life_table
+from .lsmc._distribution import Distribution as Distribution
+from .lsmc._proxy import Proxy as Proxy
+from .lsmc._validation import Validation as Validation
 from .models._model import Model as Model
 from .models._model import gapc as gapc
 from .models._parameters import Parameters as Parameters
@@ -52,5 +72,6 @@ from .scenarios._scenarios import Scenarios as Scenarios
 from .scenarios._short_rates import ShortRates as ShortRates
 from .scenarios._square_root import CIR as CIR
 from .scenarios._streams import RandomStream as RandomStream
+from .valuation._annuity import calculate_annuity as calculate_annuity
 
 __version__: str

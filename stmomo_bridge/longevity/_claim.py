@@ -1,0 +1,82 @@
+"""A longevity index as a claim for the least-squares estimator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from ..lsmc._life import LifeClaim
+from ..scenarios._line import Line, line
+from . import _functionals as functionals
+
+Index = str | Callable[[Floats, Ints], Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexClaim(LifeClaim):
+    """An index of the one life table in ``lines``, or its expected value at the age of death."""
+
+    index: Index
+    at_death: bool = False
+
+    @property
+    def life(self) -> Line:
+        return self.lines[0]
+
+    def _value(self, forces: Sequence[Floats], discounts: Floats) -> Floats:
+        if self.index == "life_expectancy" and not self.at_death:
+            return 0.5 + self.life.survival_sum(forces[0])
+        p = self.life.survival(forces[0])
+        if self.at_death:
+            return functionals.at_death(self.by_age(p), p)[0]
+        return self.by_age(p, 1)[0]
+
+    def by_age(self, p: Floats, count: int | None = None) -> Floats:
+        """The index along each path at the first ``count`` ages; by default, to the last."""
+        if isinstance(self.index, str):
+            return functionals.BUILT_IN[self.index](p)[:count]
+        q = np.concatenate([1 - p, np.ones_like(p[:1])])
+        ages = self.life.x + np.arange(len(q))
+        rows = range(len(q))[:count]
+        return np.array([_users(self.index, q[row:], ages[row:]) for row in rows])
+
+    def later(self, years: int) -> "IndexClaim":
+        """The index itself, for the same cohort some years on."""
+        life, T = self.life, self.T + years
+        closure = {"close_table": False} if life.closure is None else {"closure": life.closure}
+        older = line(life.scenarios, life.x + years, T, omega=life.omega, **closure)
+        return replace(self, lines=(older,), T=T, at_death=False)
+
+
+def _users(function: Callable[[Floats, Ints], Any], q: Floats, ages: Ints) -> Floats:
+    values = checks.floats("what index returns", function(q.copy(), ages.copy()))
+    if values.shape != q.shape[1:]:
+        raise InputError(
+            f"index must return one number for each path, which is a column of q; for q of shape "
+            f"{q.shape} it gave shape {values.shape}; sum over axis=0"
+        )
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"index gave {values[~np.isfinite(values)][0]} for the table from age {ages[0]}; "
+            f"it must be finite, although q is 1 at age {ages[-1]}"
+        )
+    return values
+
+
+def checked_index(index: Any) -> Index:
+    """The name of a built-in index, or a function that takes q and the ages."""
+    if not callable(index):
+        return checks.choice("index, unless a function,", index, functionals.BUILT_IN)
+    import inspect
+
+    try:
+        inspect.signature(index).bind(None, None)
+    except TypeError:
+        raise InputError("index must be a function of two arguments, q and ages") from None
+    except ValueError:  # Compiled functions may not show a signature.
+        pass
+    return index

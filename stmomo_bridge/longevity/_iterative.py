@@ -1,0 +1,126 @@
+"""The value of an index at death, by a regression at each later age of the cohort.
+
+The iterative method is appendix B.2 of Bacinello, Millossovich and Viviano (2025). The simulated
+age at death is appendix 2.B of Viviano's thesis.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats, Paths, blocks
+from .._base.errors import InputError
+from .._base.parallel import resources, spread
+from ..lsmc._basis import checked_family
+from ..lsmc._distribution import Distribution
+from ..lsmc._estimate import _options, _order, estimate
+from ..lsmc._inner import Plan, plans
+from ..lsmc._proxy import fit_proxies
+from ..lsmc._regression import Regression
+from ..scenarios._streams import as_stream, counter_normals
+from ._claim import IndexClaim
+
+_BLOCK = 2048
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Smoothed(IndexClaim):
+    """The claim with each scenario's own payoff given. New inner paths use the direct formula."""
+
+    payoff: Floats | None = None
+
+    def _take(self, paths: Paths) -> Any:
+        assert self.payoff is not None
+        return replace(super()._take(paths), payoff=self.payoff[paths])
+
+    def _payoff(self) -> Floats:
+        return np.atleast_2d(np.asarray(self.payoff))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoStageRegression(Regression):
+    """A regression of fitted values. The noise that their own fits ``removed`` is still error."""
+
+    removed: Floats
+
+    def influence(self, fitted: Floats, weights: Floats | float) -> Floats:
+        return super().influence(fitted - self.removed, weights)
+
+
+def _deaths(p: Floats, key: int | None, paths: slice) -> Floats:
+    """The chance of dying at each age; with a key, 1 at an age drawn by those chances."""
+    alive = np.ones((len(p) + 1, p.shape[1]))
+    for age, chances in enumerate(p):
+        np.multiply(alive[age], chances, out=alive[age + 1])
+    if key is not None:
+        from scipy.special import ndtr
+
+        alive = 1.0 * (alive >= ndtr(counter_normals(key, "age at death", paths, 1)))
+    alive[:-1] -= alive[1:]
+    return alive
+
+
+def _block(shared: tuple[IndexClaim, int, int | None], paths: slice) -> tuple[Floats, ...]:
+    """The index and the deaths at the first ages, and the payoff with no regression."""
+    whole, stages, key = shared
+    claim = whole._take(paths)
+    p = claim.life.survival(claim.life.force())
+    values, deaths = claim.by_age(p), _deaths(p, key, paths)
+    return values[:stages], deaths[:stages], np.einsum("an,an->n", values, deaths)
+
+
+def _stage(shared: tuple[IndexClaim, Floats, Floats, Mapping[str, Any]], years: int) -> Floats:
+    """What the regression ``years`` after T takes out of each path's payoff."""
+    claim, values, deaths, basis = shared
+    named = claim.later(years)._state()
+    state = np.array(list(named.values())).reshape(len(named), claim.nsim)
+    [proxy] = fit_proxies(list(named), state, values[years : years + 1], **basis)
+    return deaths[years] * (values[years] - proxy._at(state))
+
+
+def _payoffs(claim: IndexClaim, key: int | None, basis: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """Each path's payoff, and the noise that the regressions removed from it.
+
+    From the last modelled age on the closure fixes the rates, and nothing is left to regress.
+    """
+    stages, nsim = claim.life.oldest - claim.life.x, claim.nsim
+    size = 4.0 * stages * nsim
+    checks.fits_in_memory(f"{stages} regressions on {nsim:,} paths", size, "use method='direct'")
+    values, deaths, payoff = np.empty((stages, nsim)), np.empty((stages, nsim)), np.empty(nsim)
+    runs = blocks(nsim, _BLOCK)
+    for run, part in zip(runs, spread(_block, (claim, stages, key), runs, label="Life tables")):
+        values[:, run], deaths[:, run], payoff[run] = part
+    # Taken, so that rebuilt paths are kept; the latest date first, which rebuilds them once.
+    shared, ages = (claim._take(slice(0, nsim)), values, deaths, basis), range(stages)[::-1]
+    removed = sum(spread(_stage, shared, ages, label="Regressing", local=True), np.zeros(nsim))
+    return payoff - removed, removed
+
+
+def estimate_by_stages(
+    claim: IndexClaim, method: str, labels: Mapping[str, Any], options: Mapping[str, Any]
+) -> Distribution:
+    """``estimate`` with the method "iterative" or "simulated". ``labels`` name the result."""
+    asked = _options(options)
+    if plans(asked.variance_reduction, asked.n_inner) != [Plan(1)]:
+        raise InputError(
+            f"method={method!r} follows each scenario's own path, so it takes no "
+            "variance_reduction or n_inner; use method='direct'"
+        )
+    basis = {
+        "family": checked_family(asked.basis),
+        "order": _order(asked.order),
+        "standardize": checks.flag("standardize", asked.standardize),
+    }
+    key = None
+    if method == "simulated":
+        inherited = claim.life.scenarios.provenance.seed or 0
+        key = inherited if asked.seed is None else as_stream(asked.seed)._key()
+    with resources(workers=asked.workers, client=asked.client, progress=asked.progress):
+        payoff, removed = _payoffs(claim, key, basis)
+    result = estimate(_Smoothed(**vars(claim), payoff=payoff), **labels, **options)
+    assert result._regression is not None
+    fitted = replace(result._regression, claim=None if claim._lawless else claim)
+    return replace(result, _regression=TwoStageRegression(**vars(fitted), removed=removed))

@@ -1,0 +1,188 @@
+"""Past and future death rates as one surface, whatever they come from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats, Ints, Paths
+from .._base.errors import InputError
+from .._base.results import Provenance, record, span
+from ..data._axes import require_single
+from ..data._conversion import m_from_q
+from ..data._life_table import LifeTable
+from ..data._mortality import MortalityData
+from ..data._rate_table import RateTable
+from ..fitting._fit import Fitted
+from ..fitting._forecast import Forecast
+from ..models._likelihood import fitted_rates
+from ..scenarios._dense import DenseScenarios, dense, scenarios_from, widened
+from ..scenarios._scenarios import Cells, Future, Scenarios
+
+_YOUNGEST_OPEN_AGE = 100
+"""An open group from this age on holds too few lives to move an index if read as one age."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplicedScenarios(Scenarios):
+    """The fixed rates of ``past`` up to time 0, and those of ``future`` after it."""
+
+    ages: Ints
+    years: Ints
+    past: DenseScenarios
+    future: Scenarios
+    provenance: Provenance
+
+    @property
+    def nsim(self) -> int:
+        return self.future.nsim
+
+    @property
+    def kind(self) -> str:
+        return self.future.kind
+
+    @property
+    def _first_time(self) -> int:
+        return self.past._first_time
+
+    @property
+    def _lawless(self) -> str | None:
+        return self.future._lawless
+
+    @property
+    def _stochastic(self) -> bool:
+        return self.future._stochastic
+
+    @property
+    def _cluster(self) -> int | None:
+        return self.future._cluster
+
+    def _take(self, paths: Paths) -> "SplicedScenarios":
+        return replace(self, future=self.future._take(paths))
+
+    def _force(self, cells: Cells) -> Floats:
+        ahead = cells.times > 0
+        force = np.empty((ahead.size, self.nsim))
+        force[~ahead] = self.past._force(_among(cells, ~ahead))
+        if ahead.any():
+            force[ahead] = self.future._force(_among(cells, ahead))
+        return force
+
+    def _state(self, T: int, cells: Cells) -> dict[str, Floats]:
+        ahead = cells.times > 0
+        return self.future._state(T, _among(cells, ahead)) if ahead.any() else {}
+
+    def _future(self, T: int, cells: Cells) -> Future:
+        ahead = cells.times > 0
+        if not ahead.any():
+            return widened(self.past, self.nsim)._future(T, cells)
+        later = self.future._future(T, _among(cells, ahead))
+        known = self.past._force(_among(cells, ~ahead))
+
+        def force(rows: Floats, paths: slice) -> Floats:
+            whole = np.empty((ahead.size, *rows.shape[1:]))
+            whole[~ahead], whole[ahead] = known[..., None], later.force(rows, paths)
+            return whole
+
+        return replace(later, force=force)
+
+    def _facts(self) -> Mapping[str, object]:
+        given = f"{self._origin + self._first_time}-{self._origin}"
+        return {**self.future._facts(), "fixed rates": given}
+
+
+def _among(cells: Cells, chosen: Any) -> Cells:
+    return Cells(cells.ages[chosen], cells.times[chosen])
+
+
+def _ending_today(table: RateTable, source: Provenance | None = None) -> DenseScenarios:
+    require_single("a longevity index", "years", table.years)
+    return dense(
+        table._rates[..., None],
+        table.ages,
+        kind=table.kind,
+        origin=int(table.years[-1]),
+        first=1 - table.years.size,
+        random=False,
+        source=source,
+    )
+
+
+def _fitted(fit: Fitted | Forecast) -> DenseScenarios:
+    problem = fit.problem
+    rates = fitted_rates(problem, fit.parameters)
+    kind = "q" if problem.model.link == "logit" else "m"
+    table = RateTable(rates, kind=kind, ages=problem.ages, years=problem.years)
+    return _ending_today(table, fit.provenance)
+
+
+def _spliced(past: DenseScenarios, future: Scenarios, made: Provenance) -> Scenarios:
+    """Two fixed tables make one, which can be valued beside any number of interest paths."""
+    if future._stochastic or not isinstance(future, DenseScenarios):
+        return SplicedScenarios(future.ages, future.years, past, future, made)
+    earlier, later = (m_from_q(s.table) if s.holds == "q" else s.table for s in (past, future))
+    table = np.concatenate([earlier, later[:, 1 - future._first_time :]], axis=1)
+    return replace(past, table=table, holds="m", years=future.years, provenance=made)
+
+
+def _refuse_open_group(table: MortalityData | RateTable) -> None:
+    if table.open_age and (last := table.ages[-1]) < _YOUNGEST_OPEN_AGE:
+        raise InputError(
+            f"the last age is the open group {last}+, whose rate is not that of age {last}; leave "
+            f"it out with .select(ages=range({table.ages[0]}, {last})), or use .life_table(), "
+            "which knows open groups"
+        )
+
+
+def surface(rates: Any, *, ages: Any = None, rate_type: Any = None, x: Any = None) -> Scenarios:
+    """``scenarios_from``, and also data and fits, whose last year is time 0.
+
+    A forecast reaches back over its fitted years, as a simulation does.
+    """
+    if isinstance(rates, (MortalityData, RateTable)):
+        _refuse_open_group(rates)
+    if isinstance(rates, MortalityData):
+        rates = _ending_today(rates.to_rates())
+    elif isinstance(rates, Fitted):
+        rates = _fitted(rates)
+    elif isinstance(rates, Forecast):
+        rates = _spliced(_fitted(rates), scenarios_from(rates), rates.provenance)
+    return scenarios_from(rates, ages=ages, rate_type=rate_type, x=x)
+
+
+def time_of(scenarios: Scenarios, T: Any, year: Any) -> Any:
+    """The valuation time, given as such or as a calendar year. A life table needs neither."""
+    if year is None and T is None and scenarios._last_time == np.inf:
+        return 0
+    if (T is None) == (year is None):
+        raise InputError(
+            f"pass either T=, the years since {scenarios._origin}, or year=, the calendar year"
+        )
+    return T if year is None else checks.integer("year", year) - scenarios._origin
+
+
+def with_observed(projection: Any, data: MortalityData | RateTable) -> Scenarios:
+    """A forecast or a simulation whose rates up to its last fitted year are those of ``data``.
+
+    Indexes for past years then follow the observed rates for as long as there are any, and the
+    projection after that. The data must cover the projection's ages and its last fitted year;
+    their other ages and later years are not used.
+    """
+    table = data.to_rates() if isinstance(data, MortalityData) else data
+    checks.instance("data", table, RateTable, "MortalityData or a RateTable")
+    if isinstance(projection, (MortalityData, Fitted, LifeTable)):
+        raise InputError(
+            f"projection must be a forecast or a simulation; got {type(projection).__name__}"
+        )
+    future = surface(projection)
+    if (today := future._origin) not in table.years:
+        raise InputError(
+            f"data must hold {today}, the year that the projection starts from; "
+            f"it has years {span(table.years)}"
+        )
+    table = table.select(future.ages, table.years[table.years <= today])
+    _refuse_open_group(table)
+    made = record({"observed": span(table.years)}, source=future.provenance)
+    return _spliced(_ending_today(table), future, made)

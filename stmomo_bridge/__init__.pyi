@@ -15,11 +15,17 @@ from ._storage._archive import load as load
 from ._storage._archive import save as save
 from .data._conversion import reed_merrell as reed_merrell
 from .data._curve import YieldCurve as YieldCurve
+from .data._curve_reader import read_yield_curve as read_yield_curve
 from .data._improvement import ImprovementScale as ImprovementScale
 from .data._life_table import LifeTable as LifeTable
 from .data._mortality import MortalityData as MortalityData
+from .data._rate_readers import read_improvement_scale as read_improvement_scale
+from .data._rate_readers import read_life_table as read_life_table
+from .data._rate_readers import read_rates as read_rates
 from .data._rate_table import RateTable as RateTable
+from .data._readers import read_data as read_data
 from .data._readers import read_hmd as read_hmd
+from .data._readers import read_population as read_population
 from .fitting._bootstrap import Bootstrap as Bootstrap
 from .fitting._bootstrap import bootstrap as bootstrap
 from .fitting._classical import ClassicalFit as ClassicalFit
@@ -40,6 +46,7 @@ from .fitting._named import ByPopulation as ByPopulation
 from .fitting._populations import PopulationsFit as PopulationsFit
 from .fitting._populations import fit_populations as fit_populations
 from .fitting._residuals import Residuals as Residuals
+from .longevity._comparison import compare_projections as compare_projections
 from .longevity._grid import LongevityGrid as LongevityGrid
 from .longevity._grid import longevity_grid as longevity_grid
 from .longevity._indexes import life_expectancy as life_expectancy
@@ -73,5 +80,17 @@ from .scenarios._short_rates import ShortRates as ShortRates
 from .scenarios._square_root import CIR as CIR
 from .scenarios._streams import RandomStream as RandomStream
 from .valuation._annuity import calculate_annuity as calculate_annuity
+from .valuation._gao import GaoPrice as GaoPrice
+from .valuation._gao import price_gao as price_gao
+from .valuation._gap import LongevityGap as LongevityGap
+from .valuation._gap import life_expectancy_gap as life_expectancy_gap
+from .valuation._ndc import ndc_pension as ndc_pension
+from .valuation._ndc import transformation_coefficient as transformation_coefficient
+from .valuation._payments import SecondLife as SecondLife
+from .valuation._portfolio._affine import AffineMortality as AffineMortality
+from .valuation._portfolio._columns import PolicyError as PolicyError
+from .valuation._portfolio._policies import Policies as Policies
+from .valuation._portfolio._policies import generate_policies as generate_policies
+from .valuation._portfolio._policies import read_policies as read_policies
 
 __version__: str

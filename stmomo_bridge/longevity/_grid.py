@@ -105,8 +105,9 @@ class LongevityGrid(Result):
         others: Sequence[Any]
         if isinstance(other, LongevityGrid):
             for axis in ("ages", "years"):
-                mine, theirs = ("one grid", getattr(self, axis)), ("the other", getattr(other, axis))
-                _axes.same_labels(axis, mine, theirs, f"compute both for the same {axis}")
+                mine, theirs = getattr(self, axis), getattr(other, axis)
+                fix = f"compute both for the same {axis}"
+                _axes.same_labels(axis, ("one grid", mine), ("the other", theirs), fix)
             name, others = other.name, other._cells
         else:
             number = checks.number("the operand, unless a grid,", other)
@@ -149,7 +150,8 @@ class LongevityGrid(Result):
         return self.name, {label: fact for label, fact in facts.items() if fact}
 
     def _table(self) -> pd.DataFrame:
-        return self.mean().iloc[_plots.spaced(self.ages.size, 8), _plots.spaced(self.years.size, 12)].T
+        ages, years = _plots.spaced(self.ages.size, 8), _plots.spaced(self.years.size, 12)
+        return self.mean().iloc[ages, years].T
 
 
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -204,12 +206,13 @@ def longevity_grid(
     For a plain array of rates, pass ``as_scenarios(array, ages=..., years=...)``.
     """
     scenarios, index = surface(rates), checked_index(index)
-    rows, columns = (np.unique(checks.integers(*axis)) for axis in (("ages", ages), ("years", years)))
+    rows = np.unique(checks.integers("ages", ages))
+    columns = np.unique(checks.integers("years", years))
     count = checks.integer("ages times years", rows.size * columns.size, maximum=MAX_CELLS)
     size = float(_NUMBERS_KEPT_PER_PATH * count * scenarios.nsim)
     checks.fits_in_memory(f"{count:,} distributions", size, "ask for fewer ages or years")
     table: dict[str, Any] = dict(kind=kind, close_table=close_table, closure=closure, omega=omega)
-    # The youngest age in the last year first, as it needs the longest horizon, which an error names.
+    # The youngest age in the last year comes first, so that an error names the horizon needed.
     lives = [
         line(scenarios, x, time_of(scenarios, None, year), closed_ages=True, **table)
         for x in rows

@@ -28,8 +28,9 @@ def title(index: Index, kind: str, at_death: bool) -> str:
 
 def table_settings(life: Line) -> dict[str, Any]:
     """How a line's table ends, for the record."""
-    closed = life.closure is not None
-    return {"close_table": closed, **({"closure": life.closure, "omega": life.omega} if closed else {})}
+    if life.closure is None:
+        return {"close_table": False}
+    return {"close_table": True, "closure": life.closure, "omega": life.omega}
 
 
 def table_fact(life: Line) -> str:

@@ -36,7 +36,9 @@ def next_color(ax: Any) -> str:
 def fans(
     grid: "LongevityGrid", ages: Any, levels: Sequence[float], label: str | None, ax: Any
 ) -> Any:
-    chosen = spaced(grid.ages.size, _MOST_CURVES) if ages is None else locate("ages", ages, grid.ages)
+    chosen = locate("ages", ages, grid.ages)
+    if ages is None:
+        chosen = spaced(chosen.size, _MOST_CURVES)
     levels = [checks.number("levels", level, above=0, below=100) for level in np.ravel(levels)]
     title = textwrap.fill(grid.name, 60)
     if levels and grid._cells[0]._stochastic:

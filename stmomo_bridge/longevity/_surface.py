@@ -152,6 +152,15 @@ def surface(rates: Any, *, ages: Any = None, rate_type: Any = None, x: Any = Non
     return scenarios_from(rates, ages=ages, rate_type=rate_type, x=x)
 
 
+def named_surfaces(rates: Any) -> dict[str, Scenarios]:
+    """A mapping of sources by name, or one source under its kind's name."""
+    if not isinstance(rates, Mapping):
+        return {"observed" if isinstance(rates, MortalityData) else "model": surface(rates)}
+    if not rates or not all(isinstance(name, str) for name in rates):
+        raise InputError(f"models must be named by text, one or more; got {checks.shown([*rates])}")
+    return {name: surface(each) for name, each in rates.items()}
+
+
 def time_of(scenarios: Scenarios, T: Any, year: Any) -> Any:
     """The valuation time, given as such or as a calendar year. A life table needs neither."""
     if year is None and T is None and scenarios._last_time == np.inf:

@@ -33,7 +33,7 @@ def number(
     above: float | None = None,
     below: float | None = None,
 ) -> float:
-    """A finite real number; ``minimum`` and ``maximum`` are allowed, ``above`` and ``below`` not."""
+    """A finite number that may equal ``minimum`` or ``maximum``, not ``above`` or ``below``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number; got {shown(value)}")
     real = float(value)

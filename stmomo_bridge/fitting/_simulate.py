@@ -76,9 +76,9 @@ def assemble(
         history = np.array([model.history for model in models])
         described = {model.description for model in models}
         description = described.pop() if len(described) == 1 else "estimated for each draw"
-        terms.append(
-            Term(name, name == "gc", loadings, history, models[0].first, paths[name], description)
-        )
+        only = models[0] if len(models) == 1 else None
+        first, own = models[0].first, paths[name]
+        terms.append(Term(name, name == "gc", loadings, history, first, own, description, only))
     ages, future = problem.ages, ahead[0].offset
     return FactorScenarios(
         ages=ages,

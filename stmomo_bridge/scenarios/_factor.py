@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints, Paths
 from .._base.results import Frozen, Provenance
 from ..data._conversion import m_from_q, q_from_m
+from ..models._dynamics import IndexModel
 from ._index_paths import IndexPaths, Sample
 from ._scenarios import Cells, Future, Scenarios, refuse_rates
 
@@ -29,6 +30,8 @@ class Term(Frozen):
     paths: IndexPaths
     """The values that follow the history."""
     description: str
+    model: IndexModel | None = None
+    """The estimated dynamics, where there is one set of parameters."""
 
     @property
     def start(self) -> int:
@@ -84,7 +87,9 @@ class FactorScenarios(Scenarios):
     @property
     def cohorts(self) -> Ints | None:
         """The years of birth whose index is simulated, the clipped ones included."""
-        return next((t.start + np.arange(t.paths.shape[1]) for t in self.terms if t.by_cohort), None)
+        return next(
+            (t.start + np.arange(t.paths.shape[1]) for t in self.terms if t.by_cohort), None
+        )
 
     def _whole(self, term: Term) -> Floats:
         count, steps = term.paths.shape
@@ -156,7 +161,9 @@ class FactorScenarios(Scenarios):
         moved = (cells.times > 0) & ~np.isnan(observed)
         scale = np.ones((moved.size, self.nsim))
         if moved.any():
-            start = self._unlinked(self._predictor(Cells(cells.ages[moved], 0 * cells.times[moved])))
+            start = self._unlinked(
+                self._predictor(Cells(cells.ages[moved], 0 * cells.times[moved]))
+            )
             scale[moved] = observed[moved, None] / (q_from_m(start) if self.kind == "q" else start)
 
         def convert(predictor: Floats, paths: slice) -> Floats:

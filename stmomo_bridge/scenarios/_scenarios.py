@@ -37,7 +37,7 @@ class Future:
     responses: Callable[[Ints], dict[str, Floats]]
     """For some paths, each source of shocks' table (paths, rows, steps) of effects on the rows."""
     force: Callable[[Floats, slice], Floats]
-    """m (K, k, inner) from the rows (rows, k, inner) of a run of k paths, which it may overwrite."""
+    """m (K, k, inner) from the rows (rows, k, inner) of k paths, which it may overwrite."""
 
 
 class Scenarios(Result):
@@ -150,7 +150,9 @@ class Scenarios(Result):
         if self.kind == "q":
             for row in force:
                 row[:] = q_from_m(row)
-        axes = [axis.size for axis, given in ((rows, ages), (times, years)) if not np.isscalar(given)]
+        axes = [
+            axis.size for axis, given in ((rows, ages), (times, years)) if not np.isscalar(given)
+        ]
         return force.reshape(*axes, self.nsim)
 
     @cached_property
@@ -161,7 +163,9 @@ class Scenarios(Result):
     def to_frame(self) -> pd.DataFrame:
         """The rates, with a row for each age and year and a column for each path."""
         index = pd.MultiIndex.from_product([self.ages, self.years], names=["age", "year"])
-        return pd.DataFrame(self.select().reshape(len(index), -1), index).rename_axis(columns="path")
+        return pd.DataFrame(self.select().reshape(len(index), -1), index).rename_axis(
+            columns="path"
+        )
 
     def to_xarray(self) -> Any:
         """The rates as an ``xarray.DataArray`` over age, year and path."""
@@ -182,7 +186,9 @@ class Scenarios(Result):
         ax = charts.labelled(ax, title=title, x="year", y=f"{self.kind}, log scale")
         for number, age in enumerate(spaced if ages is None else checks.integers("ages", ages)):
             rates = self.select(age)
-            bands = {v: tuple(np.percentile(rates, [50 - v / 2, 50 + v / 2], axis=1)) for v in levels}
+            bands = {
+                v: tuple(np.percentile(rates, [50 - v / 2, 50 + v / 2], axis=1)) for v in levels
+            }
             centre = np.median(rates, axis=1)
             charts.fan(ax, self.years, centre, bands, label=f"age {age}", color=f"C{number}")
         ax.set_yscale("log")

@@ -1,0 +1,76 @@
+"""What the estimator values: a payoff along a path, and the state at the valuation date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._base.arrays import Floats, Paths
+from .._base.results import Frozen
+
+
+@dataclass(frozen=True)
+class Redraw:
+    """Payoffs on fresh inner paths, as a function of independent standard normals.
+
+    Each function takes a run of k scenarios and normals (dimension, k, inner). The first
+    dimensions should matter most, as quasi-random points are most even there.
+    """
+
+    dimension: int
+    payoff: Callable[[slice, Floats], Floats]
+    """Gives (parts, k, inner)."""
+    controlled: Callable[[slice, Floats], Floats] | None = None
+    """The same with one more row, a control variate of mean zero in every scenario."""
+
+
+class Claim(Frozen, ABC):
+    """A payoff whose expectation given time T is wanted in each of ``nsim`` scenarios.
+
+    The estimator calls ``_state``, ``_payoff`` and ``_redraw`` only on blocks from ``_take``.
+    """
+
+    @property
+    @abstractmethod
+    def nsim(self) -> int:
+        """The number of outer scenarios."""
+
+    @abstractmethod
+    def _take(self, paths: Paths) -> "Claim":
+        """The claim in some of the scenarios."""
+
+    @abstractmethod
+    def _state(self) -> dict[str, Floats]:
+        """The default predictors, by name."""
+
+    @abstractmethod
+    def _redraw(self) -> Redraw:
+        """The payoff on new inner paths. Called only where ``_lawless`` is None."""
+
+    def _payoff(self) -> Floats | None:
+        """(parts, n) along each scenario's own future; None if scenarios end at T."""
+        return None
+
+    @property
+    def _lawless(self) -> str | None:
+        """Why no new inner paths can be drawn, if none can."""
+        return None
+
+    @property
+    def _settled(self) -> bool:
+        """Whether ``_payoff`` is known at T, so that there is nothing to regress."""
+        return False
+
+    @property
+    def _stochastic(self) -> bool:
+        """Whether anything is simulated at all."""
+        return True
+
+    @property
+    def _cluster(self) -> int | None:
+        """How many consecutive scenarios share a parameter draw, and so are not independent."""
+        return None
+
+    @property
+    def _effort(self) -> int:
+        """About how many numbers one inner path takes. It sets the size of blocks and tasks."""
+        return 32

@@ -1,0 +1,200 @@
+"""The one least-squares Monte Carlo estimator."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats, blocks, positions
+from .._base.errors import InputError
+from .._base.parallel import resources, spread
+from .._base.results import Facts, Provenance, record
+from ..scenarios._streams import Seed, as_stream
+from ._basis import MAX_ORDER, checked_family
+from ._claim import Claim
+from ._distribution import Distribution
+from ._inner import (
+    Plan,
+    averages,
+    best_plan,
+    control_weights,
+    plans,
+    require_law,
+    scenarios_per_task,
+)
+from ._proxy import fit_proxies
+from ._regression import Regression
+
+_OWN_PATH = Plan(1)
+_TASKS_BEFORE_GROUPING = 64
+_MOST_BLOCKS_PER_TASK = 16
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that every valuation shares; docs/valuation.md describes them."""
+
+    pred: Any = None
+    basis: Any = "monomials"
+    order: int | str = 1
+    standardize: bool = True
+    variance_reduction: Any = None
+    n_inner: int | None = None
+    seed: Seed = None
+    workers: int | None = None
+    client: Any = None
+    progress: bool | None = None
+
+
+def _options(given: Mapping[str, Any]) -> Options:
+    allowed = [field.name for field in fields(Options)]
+    for name in given:
+        if name not in allowed:
+            close = difflib.get_close_matches(name, allowed, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else "see help() of the function"
+            raise InputError(f"unknown option {name!r}; {hint}")
+    return Options(**given)
+
+
+def _order(order: Any) -> int | str:
+    if isinstance(order, str):
+        return checks.choice("order, unless a whole number,", order, ("auto",))
+    return checks.integer("order", order, minimum=1, maximum=MAX_ORDER)
+
+
+def _own_predictors(pred: Any, nsim: int) -> tuple[list[str], Floats]:
+    if isinstance(pred, pd.DataFrame) and len(pred) == nsim:
+        names, pred = [str(name) for name in pred.columns], pred.T
+    elif isinstance(pred, Mapping):
+        names, pred = [str(name) for name in pred], list(pred.values())
+    else:
+        names = []
+    table = np.atleast_2d(checks.finite("pred", pred))
+    if not names and table.shape[1] != nsim:
+        table = table.T
+    if table.ndim != 2 or table.shape[1] != nsim:
+        raise InputError(
+            f"pred must have a row for each predictor and a column for each of the {nsim:,} "
+            f"paths; got shape {np.shape(pred)}"
+        )
+    if len(set(names)) < len(table):
+        names = [f"pred{row + 1}" for row in range(len(table))]
+    return names, np.array(table, order="C")
+
+
+def _block(shared: tuple[Claim, Plan, int, bool], paths: slice) -> tuple[list[str], Floats]:
+    """The names of the state, and the state above the payoffs."""
+    whole, plan, key, with_state = shared
+    claim = whole._take(paths)
+    payoffs = claim._payoff() if plan == _OWN_PATH else None
+    if payoffs is None:
+        payoffs = averages(claim._redraw(), claim._effort, plan, key, "inner", positions(paths))
+    state = claim._state() if with_state else {}
+    return list(state), np.vstack([*state.values(), payoffs])
+
+
+def _task(shared: tuple[Claim, Plan, int, bool], runs: Sequence[slice]) -> tuple[list[str], Floats]:
+    parts = [_block(shared, paths) for paths in runs]
+    return parts[0][0], np.hstack([table for _, table in parts])
+
+
+def _sample(
+    claim: Claim, plan: Plan, key: int, with_state: bool
+) -> tuple[list[str], Floats, Floats]:
+    """The names of the state, the state, and the payoffs, in every scenario."""
+    runs = blocks(claim.nsim, scenarios_per_task(claim, plan.size))
+    group = min(len(runs) // _TASKS_BEFORE_GROUPING, _MOST_BLOCKS_PER_TASK // plan.size) or 1
+    tasks = [runs[each] for each in blocks(len(runs), group)]
+    table = None
+    parts = spread(_task, (claim, plan, key, with_state), tasks, label="Valuing")
+    for task, (names, part) in zip(tasks, parts):
+        if table is None:
+            size = (len(part) + 3.0) * claim.nsim
+            checks.fits_in_memory(f"values on {claim.nsim:,} paths", size, "lower nsim")
+            table = np.empty((len(part), claim.nsim))
+        if not np.isfinite(part).all():
+            row, path = np.argwhere(~np.isfinite(part))[0]
+            raise InputError(
+                f"{names[row] if row < len(names) else 'the payoff'} is {part[row, path]} on path "
+                f"{task[0].start + path}; check that path's death and interest rates"
+            )
+        table[:, task[0].start : task[-1].stop] = part
+    assert table is not None
+    return names, table[: len(names)], table[len(names) :]
+
+
+def _controlled(names: list[str], state: Floats, payoffs: Floats) -> Floats:
+    """The payoffs less the best multiple of the control, which is their last row."""
+    proxies = fit_proxies(names, state, payoffs)
+    noise = payoffs - [proxy._at(state) for proxy in proxies]
+    return payoffs[:-1] - np.outer(control_weights(noise[:-1], noise[-1]), payoffs[-1])
+
+
+def _inner_paths(plan: Plan) -> dict[str, str]:
+    words = ", ".join([f"{plan.size:,} per scenario", *plan.techniques])
+    return {} if plan == _OWN_PATH else {"inner paths": words}
+
+
+def estimate_parts(
+    claim: Claim,
+    *,
+    names: Sequence[str],
+    settings: Mapping[str, Any],
+    source: Provenance | None,
+    facts: Mapping[str, object] | None = None,
+    **options: Any,
+) -> list[Distribution]:
+    """The conditional expectation of each part of a claim's payoff, on one basis.
+
+    ``settings`` go on record, ``facts`` are printed, and ``options`` are those of ``Options``.
+    """
+    asked = _options(options)
+    family, order = checked_family(asked.basis), _order(asked.order)
+    standardize = checks.flag("standardize", asked.standardize)
+    candidates = plans(asked.variance_reduction, asked.n_inner)
+    own = None if asked.pred is None else _own_predictors(asked.pred, claim.nsim)
+    stream = None if asked.seed is None else as_stream(asked.seed)
+    key = stream._key() if stream else (source.seed or 0) if source else 0
+    traits = claim._stochastic, claim._cluster
+    with resources(workers=asked.workers, client=asked.client, progress=asked.progress):
+        if claim._settled:
+            made, shown = record(settings, source=source), Facts(facts)
+            values = _sample(claim, _OWN_PATH, key, False)[2]
+            return [Distribution(*each, made, shown, *traits) for each in zip(names, values)]
+        if candidates != [_OWN_PATH]:
+            require_law(claim, "variance_reduction or n_inner")
+        plan = best_plan(claim, candidates, key)
+        predictors, state, payoffs = _sample(claim, plan, key, own is None)
+        predictors, state = own or (predictors, state)
+        if plan.control:
+            payoffs = _controlled(predictors, state, payoffs)
+        proxies = fit_proxies(
+            predictors, state, payoffs, family=family, order=order, standardize=standardize
+        )
+        fitted = [proxy._at(state) for proxy in proxies]
+    method = {
+        "pred": None if own is None else tuple(predictors),
+        "basis": proxies[0]._basis.name,
+        "order": proxies[0].order,
+        "standardize": standardize,
+        "variance_reduction": plan.techniques or None,
+        "n_inner": plan.size,
+        "inner_seed": stream and stream.seed,
+    }
+    made = record({**settings, **method}, source=source)
+    shown = Facts({**(facts or {}), **_inner_paths(plan)})
+    kept = (None, claim._lawless) if claim._lawless else (claim, None)
+    fits = (Regression(proxies[i], state, payoffs[i], *kept, i, key) for i in range(len(proxies)))
+    return [
+        Distribution(name, values, made, shown, *traits, regression)
+        for name, values, regression in zip(names, fitted, fits)
+    ]
+
+
+def estimate(claim: Claim, *, name: str, **arguments: Any) -> Distribution:
+    """``estimate_parts`` for a payoff of one part."""
+    return estimate_parts(claim, names=[name], **arguments)[0]

@@ -1,0 +1,164 @@
+"""Inner paths: averages of payoffs redrawn from the valuation date, with variance reduction."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cython_kernels import streams as kernel
+
+from .._base import checks
+from .._base.arrays import Floats, Ints, blocks
+from .._base.errors import InputError
+from .._base.parallel import single_threaded_blas
+from ..scenarios._streams import counter_normals, purpose_code
+from ._claim import Claim, Redraw
+
+MAX_INNER = 2**20
+MAX_SOBOL = 2**12
+TECHNIQUES = ("antithetic", "sobol", "control")
+_USUAL_INNER = 16
+_NUMBERS_AT_ONCE = 2**16
+_NUMBERS_PER_TASK = 2**24
+_PILOT_SCENARIOS = 96
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How ``size`` inner paths are drawn in each scenario. A mirrored pair counts as two."""
+
+    size: int
+    antithetic: bool = False
+    sobol: bool = False
+    control: bool = False
+
+    @property
+    def techniques(self) -> tuple[str, ...]:
+        return tuple(name for name in TECHNIQUES if getattr(self, name))
+
+    @property
+    def draws(self) -> int:
+        """The paths that are not mirror images."""
+        return self.size // (1 + self.antithetic)
+
+    @property
+    def flaw(self) -> str | None:
+        """What ``size`` must be, if the techniques cannot use it."""
+        if self.antithetic and self.size % 2:
+            return "even for antithetic pairs"
+        if self.sobol and (self.size & (self.size - 1) or self.size > MAX_SOBOL):
+            return f"a power of two up to {MAX_SOBOL} for Sobol points"
+        return None
+
+
+def _techniques(asked: Any) -> list[str]:
+    words = re.split(r"\s*[+,]\s*", asked) if isinstance(asked, str) else asked
+    if not isinstance(words, (list, tuple, set, frozenset)):
+        words = [] if asked is None else [asked]
+    chosen = [checks.choice("variance_reduction", w, (*TECHNIQUES, "auto", "none")) for w in words]
+    if len(chosen) > 1 and not set(chosen) <= set(TECHNIQUES):
+        raise InputError(f"variance_reduction combines only {', '.join(TECHNIQUES)}; got {asked!r}")
+    return [name for name in chosen if name != "none"]
+
+
+def plans(variance_reduction: Any, n_inner: Any) -> list[Plan]:
+    """The plan that the arguments ask for, or those among which ``"auto"`` chooses."""
+    names = _techniques(variance_reduction)
+    if n_inner is not None:
+        size = checks.integer("n_inner", n_inner, minimum=1, maximum=MAX_INNER)
+    else:
+        size = _USUAL_INNER if {"auto", "sobol"} & set(names) else 1 + ("antithetic" in names)
+    if names == ["auto"]:
+        every = [Plan(size, a, s, True) for s in (False, True) for a in (False, True)]
+        return [plan for plan in every if plan.flaw is None]
+    plan = Plan(size, *(name in names for name in TECHNIQUES))
+    if plan.flaw:
+        raise InputError(f"n_inner must be {plan.flaw}; got {size}")
+    return [plan]
+
+
+def require_law(claim: Claim, use: str) -> None:
+    """Refuse to draw inner paths where there is no model to draw them from."""
+    if claim._lawless:
+        raise InputError(
+            f"{use} needs new inner paths, but {claim._lawless}; value the scenarios and short "
+            "rates that .simulate() returns"
+        )
+
+
+def scenarios_per_task(claim: Claim, n_inner: int) -> int:
+    """As many as take a fraction of a second."""
+    return int(np.clip(_NUMBERS_PER_TASK // (claim._effort * n_inner), 1, 2048))
+
+
+@lru_cache(maxsize=16)
+def _net(dimension: int, size: int) -> Any:
+    from scipy.stats import qmc
+
+    if dimension > qmc.Sobol.MAXDIM:
+        raise InputError(f"Sobol points have at most {qmc.Sobol.MAXDIM} dimensions; use antithetic")
+    points = qmc.Sobol(dimension, scramble=False).random_base2(size.bit_length() - 1)
+    return np.ascontiguousarray(points.T * 2.0**32, dtype=np.uint32)
+
+
+def _normals(plan: Plan, key: int, purpose: str, ids: Ints, inner: slice, dimension: int) -> Floats:
+    normals = np.empty((dimension, ids.size, inner.stop - inner.start))
+    if dimension and plan.sobol:
+        net = _net(dimension, plan.draws)
+        kernel.sobol_normals(key % 2**64, purpose_code(purpose), ids, net, normals)
+    elif dimension:
+        paths = ((ids << 32)[:, None] + np.arange(inner.start, inner.stop)).reshape(-1)
+        counter_normals(key, purpose, paths, dimension, out=normals.reshape(dimension, -1))
+    return normals
+
+
+def averages(redraw: Redraw, effort: int, plan: Plan, key: int, purpose: str, ids: Ints) -> Floats:
+    """(parts, k): the mean payoff in the scenarios numbered ``ids``; then the control's, if asked.
+
+    A scenario's inner paths depend only on the key, the purpose and its number.
+    """
+    payoff = redraw.controlled if plan.control else redraw.payoff
+    if payoff is None:
+        raise InputError("this valuation has no control variate; use 'antithetic' or 'sobol'")
+    at_once = max(_NUMBERS_AT_ONCE // effort, 256)
+    runs = blocks(plan.draws, plan.draws if plan.sobol else at_once)
+    means = []
+    for outer in blocks(ids.size, max(at_once // plan.draws, 1)):
+        total: Any = 0.0
+        for inner in runs:
+            normals = _normals(plan, key, purpose, ids[outer], inner, redraw.dimension)
+            mirrored = [-normals] if plan.antithetic else []
+            for sample in (normals, *mirrored):
+                total = total + payoff(outer, sample).sum(axis=2)
+        means.append(total / plan.size)
+    return np.concatenate(means, axis=1)
+
+
+def best_plan(claim: Claim, candidates: list[Plan], key: int) -> Plan:
+    """The plan whose averages differ least between two trial runs on a few scenarios."""
+    if len(candidates) == 1 and not candidates[0].control:
+        return candidates[0]
+    ids = np.unique(np.linspace(0, claim.nsim - 1, _PILOT_SCENARIOS).astype(np.int64))
+    noise = {}
+    with single_threaded_blas:
+        redraw = claim._take(ids)._redraw()
+        if len(candidates) == 1 and redraw.controlled is not None:
+            return candidates[0]
+        for plan in candidates:
+            plan = replace(plan, control=redraw.controlled is not None or len(candidates) == 1)
+            runs = (averages(redraw, claim._effort, plan, key, f"pilot {i}", ids) for i in (1, 2))
+            gaps = next(runs) - next(runs)
+            parts = gaps[: len(gaps) - plan.control]
+            noise[replace(plan, control=False)] = float((parts**2).sum())
+            if plan.control:
+                rest = parts - np.outer(control_weights(parts, gaps[-1]), gaps[-1])
+                noise[plan] = float((rest**2).sum())
+    return min(noise, key=noise.__getitem__)
+
+
+def control_weights(noise: Floats, control: Floats) -> Floats:
+    """(parts,): the multiple of the control that takes most out of each row of noise."""
+    size = np.einsum("n,n->", control, control)
+    return np.einsum("pn,n->p", noise, control) / size if size > 0 else np.zeros(len(noise))

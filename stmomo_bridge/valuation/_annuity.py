@@ -1,0 +1,170 @@
+"""The value of a life annuity at a future date (Viviano, chapter 3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from ..lsmc._distribution import Distribution
+from ..lsmc._estimate import estimate
+from ..lsmc._life import LifeClaim
+from ..scenarios._dense import scenarios_from
+from ..scenarios._line import Line, line
+from ..scenarios._rates import Rates
+from ..scenarios._scenarios import Cells
+from ._market import on_common_paths, recorded
+from ._payments import Payments, SecondLife, payments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnnuityClaim(LifeClaim):
+    """An annuity on one life, or on two with what is paid to each ``alone``."""
+
+    payments: Payments = Payments()
+    alone: tuple[float, ...] = (1.0,)
+
+    @property
+    def _years(self) -> int:
+        return max(super()._years, self.payments.certain_until)
+
+    def _own_discounts(self) -> Floats:
+        # Instalments interpolate the factors, and the mean of that is not that of the means.
+        bonds = self.rates._bonds(self.T, self._years) if self.payments.frequency > 1 else None
+        return super()._own_discounts() if bonds is None else bonds
+
+    def _value(self, forces: Sequence[Floats], discounts: Floats) -> Floats:
+        terms = self.payments
+        if len(forces) == 1 and terms.frequency == 1 and not terms.guaranteed:
+            amounts = terms.amounts(len(discounts) + terms.advance)
+            weights = amounts[int(terms.advance) :, None] * discounts
+            return self.lines[0].survival_sum(forces[0], weights) + terms.advance * amounts[0]
+        lives = [each.closed(force) for each, force in zip(self.lines, forces)]
+        shares = list(self.alone)
+        if len(lives) == 2:
+            together = min(map(len, lives))
+            lives.append(lives[0][:together] + lives[1][:together])
+            shares.append(1 - sum(shares))
+        return np.einsum("l,ln->n", shares, [terms.value(life, discounts) for life in lives])
+
+
+def _rate_predictors(first: Line, rates: Rates) -> dict[str, Floats]:
+    """The thesis's predictors for comparing models: m(x, T), and r at T where it is stochastic."""
+    now = Cells(np.array([first.x]), np.array([first.T]))
+    return {f"m({first.x})": first.scenarios._read(now)[0], **rates._state(first.T)}
+
+
+def _closure(first: Line) -> str:
+    if first.closure is None:
+        return f"none; the last rate is at age {first.scenarios.ages[-1]}"
+    return f"{first.closure}, to age {first.omega}"
+
+
+def calculate_annuity(
+    mort_rates: Any,
+    T: int,
+    x: int,
+    r: Any = 0.0,
+    *,
+    close_table: bool = True,
+    omega: int = 120,
+    closure: str = "log-linear",
+    pred: Any = None,
+    basis: Any = "monomials",
+    order: int | str = 1,
+    standardize: bool = True,
+    variance_reduction: Any = None,
+    n_inner: int | None = None,
+    timing: str = "arrears",
+    deferred: int = 0,
+    term: int | None = None,
+    guaranteed: int = 0,
+    escalation: float = 0.0,
+    frequency: int = 1,
+    second_life: SecondLife | None = None,
+    ages: Any = None,
+    rate_type: str | None = None,
+    r0: float | None = None,
+    **options: Any,
+) -> Distribution:
+    """The value at time ``T`` of 1 a year to a life then aged ``x``, in each scenario.
+
+    It is the expectation, given time T, of the sum over l of exp(-(m + r) summed over the first l
+    years), with m(x + k, T + k) along the cohort. Time 0 is the last fitted year.
+
+    ``mort_rates``: scenarios, a forecast, a life or rate table, an (age, year, path) array from
+    time 1 with its ``ages``, or an (age from x, path) matrix along the cohort. Arrays hold m
+    unless ``rate_type="q"``.
+    ``r``: continuously compounded; a number, a vector or (year, path) matrix from time 1 (with
+    ``r0`` for time 0), a yield curve or simulated short rates.
+    ``close_table``: extend the table to ``omega`` by ``closure`` ("log-linear", "kannisto" or
+    "coale-kisker"); otherwise the last modelled age's rate is the last used.
+
+    ``pred``: a row for each predictor, or "rate" for m(x, T) and r; by default the model's state.
+    ``basis``: "monomials", "hermite", "laguerre", "chebyshev", "legendre", or a function of the
+    (paths, predictors) array and the order. ``order``: a whole number, or "auto".
+    ``variance_reduction``: "antithetic", "control", "sobol", a list of them, or "auto", on
+    ``n_inner`` new inner paths drawn from ``seed``.
+
+    The contract pays in "arrears" or in "advance" (``timing``), in ``frequency`` instalments,
+    after ``deferred`` years, for at most ``term`` years, whether or not the life survives for the
+    first ``guaranteed`` of them, rising by ``escalation`` each year after the first.
+    ``workers``, ``client`` and ``progress`` are as in ``resources``.
+    """
+    T, x = checks.integer("T", T, minimum=0), checks.integer("x", x, minimum=0)
+    contract: dict[str, Any] = {"timing": timing, "deferred": deferred, "term": term}
+    contract.update(guaranteed=guaranteed, escalation=escalation, frequency=frequency)
+    terms = payments(**contract)
+    tables = [scenarios_from(mort_rates, ages=ages, rate_type=rate_type, x=x)]
+    lives, alone, whose = [x], (1.0,), f"age {x}"
+    if second_life is not None:
+        other = checks.instance("second_life", second_life, SecondLife, "a SecondLife(x=...)")
+        tables.append(_second_table(other, tables[0]))
+        lives.append(int(other.x))
+        alone, whose = (other.first_alone, other.reversion), f"ages {x} and {other.x}"
+    tables, rates = on_common_paths(tables, r, r0)
+    table: dict[str, Any] = {"close_table": close_table, "omega": omega, "closure": closure}
+    lines = tuple(
+        line(each, age, T, years=terms.life_years, **table) for each, age in zip(tables, lives)
+    )
+    if terms.deferred >= max(each.years for each in lines) + terms.advance:
+        raise InputError(
+            f"the table ends within the {terms.deferred} years deferred; nothing is paid"
+        )
+    if isinstance(pred, str):
+        checks.choice("pred, unless it is numbers,", pred, ("rate",))
+        pred = _rate_predictors(lines[0], rates)
+    facts = {
+        "payments": terms.description,
+        "interest": rates.description,
+        "closure": _closure(lines[0]),
+    }
+    if len(lines) > 1:
+        facts["to one life"] = f"{alone[0]:g} to the first, {alone[1]:g} to the second"
+        contract["second_life"] = (lives[1], alone[1], alone[0])
+    origin = tables[0]._origin
+    return estimate(
+        AnnuityClaim(lines, rates, T, terms, alone),
+        name=f"Annuity at {whose}, time {T}" + (f" ({origin + T})" if origin else ""),
+        settings={"T": T, "x": x, "r": recorded(rates), **table, **contract},
+        source=tables[0].provenance,
+        facts=facts,
+        pred=pred,
+        basis=basis,
+        order=order,
+        standardize=standardize,
+        variance_reduction=variance_reduction,
+        n_inner=n_inner,
+        **options,
+    )
+
+
+def _second_table(other: SecondLife, first: Any) -> Any:
+    if other.mort_rates is not None:
+        return scenarios_from(other.mort_rates, x=int(other.x))
+    if first._stochastic and first._last_time == np.inf:
+        raise InputError("a cohort matrix holds one life's rates; give SecondLife its mort_rates")
+    return first

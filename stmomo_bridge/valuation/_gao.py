@@ -1,0 +1,192 @@
+"""Guaranteed annuity options (Viviano, sections 1.4.2 and 3.3.2)."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import charts, checks
+from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
+from .._base.results import Provenance, Result, record
+from ..lsmc._distribution import Distribution
+from ..lsmc._estimate import estimate
+from ..lsmc._life import LifeClaim
+from ..lsmc._validation import Validation
+from ..scenarios._assets import AssetPaths
+from ..scenarios._dense import scenarios_from
+from ..scenarios._line import line
+from ..scenarios._rates import Rates
+from ..scenarios._scenarios import Scenarios
+from ._annuity import calculate_annuity
+from ._market import on_common_paths, recorded
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Endowment(LifeClaim):
+    """Survival times discount over the line's years, as they turn out on each path."""
+
+    @property
+    def _settled(self) -> bool:
+        return True
+
+    def _value(self, forces: Sequence[Floats], discounts: Floats) -> Floats:
+        return np.exp(-self.lines[0].closed(forces[0]).sum(axis=0)) * discounts[-1]
+
+
+def endowment(scenarios: Scenarios, rates: Rates, x: int, T: int) -> Distribution:
+    """On each path, the value today of 1 paid at ``T`` if the life now aged ``x`` is alive."""
+    claim = Endowment((line(scenarios, x, 0, close_table=False, years=T),), rates, 0)
+    return estimate(claim, name="endowment", settings={"x": x, "T": T}, source=scenarios.provenance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaoPrice(Result):
+    """The option's price for each maturity in ``T``.
+
+    For one maturity the figures are numbers, and for several they are Series by maturity.
+    """
+
+    x: Ints
+    T: Ints
+    c: float
+    annuities: tuple[Distribution, ...]
+    """The annuity's value at each maturity."""
+    payoffs: tuple[Distribution, ...]
+    """The option's payoff in each scenario, times survival and discount."""
+    provenance: Provenance
+    _single: bool
+
+    def _each(
+        self, name: str, results: Sequence[Distribution], figure: Callable[..., float]
+    ) -> Any:
+        figures = [figure(result) for result in results]
+        if self._single:
+            return figures[0]
+        return pd.Series(figures, pd.Index(self.T, name="T"), name=name)
+
+    @property
+    def price(self) -> Any:
+        """The value at time 0."""
+        return self._each("price", self.payoffs, Distribution.mean)
+
+    @property
+    def standard_error(self) -> Any:
+        """The Monte Carlo error of the price, the regression's included."""
+        return self._each("standard error", self.payoffs, Distribution.standard_error)
+
+    @property
+    def exercise_probability(self) -> Any:
+        """The chance that the annuity is worth more than 1 / c at maturity."""
+        return self._each(
+            "exercise probability", self.annuities, lambda a: a.exceedance(1 / self.c)
+        )
+
+    def _only(self, results: Sequence[Distribution], name: str) -> Distribution:
+        if len(results) > 1:
+            raise InputError(f"there are {len(results)} maturities; choose one of .{name}")
+        return results[0]
+
+    @property
+    def annuity(self) -> Distribution:
+        """The one of ``annuities``, for one maturity."""
+        return self._only(self.annuities, "annuities")
+
+    @property
+    def payoff(self) -> Distribution:
+        """The one of ``payoffs``, for one maturity."""
+        return self._only(self.payoffs, "payoffs")
+
+    def validate(self, *sizes: Any, **options: Any) -> Validation:
+        """``payoff.validate``: its error of the mean is the error of the price."""
+        return self.payoff.validate(*sizes, **options)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each maturity."""
+        rows = [
+            (age, value.mean(), value.standard_error(), annuity.exceedance(1 / self.c))
+            + (annuity.standard_error("exceedance", 1 / self.c), annuity.mean())
+            for age, value, annuity in zip(self.x, self.payoffs, self.annuities)
+        ]
+        columns = ["x", "price", "standard error", "exercise probability"]
+        columns += ["its standard error", "mean annuity"]
+        return pd.DataFrame(rows, pd.Index(self.T, name="T"), columns)
+
+    def plot(self, *, ax: Any = None, label: str | None = None, color: str = charts.INK) -> Any:
+        """The price against maturity, with its 95% interval."""
+        title = "Guaranteed annuity option: price with its 95% interval"
+        ax = charts.labelled(ax, title=title, x="maturity, years", y="price")
+        price, half = np.atleast_1d(self.price), 1.96 * np.atleast_1d(self.standard_error)
+        charts.fan(ax, self.T, price, {95: (price - half, price + half)}, label=label, color=color)
+        if label:
+            ax.legend(frameon=False, fontsize="small")
+        return ax
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        facts = {"conversion rate": f"{self.c:.6g}", "account": self.provenance.settings["account"]}
+        return "Guaranteed annuity option", {**facts, **self.annuities[0]._describe()[1]}
+
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
+
+def _account_at(account: Any, T: int) -> Floats:
+    if isinstance(account, AssetPaths):
+        if account.values.ndim != 2 or T >= len(account.values):
+            raise InputError(f"account must be one asset, simulated with h={T} or more")
+        account = account.values[T]
+    amounts = checks.finite("account", account)
+    if amounts.ndim > 1 or (amounts < 0).any():
+        raise InputError(
+            "account must be an amount of 0 or more, one for each scenario, or simulated asset "
+            f"paths; got {checks.shown(account)}"
+        )
+    return amounts
+
+
+def price_gao(
+    mort_rates: Any,
+    x: Any,
+    T: Any,
+    c: float,
+    account: Any = 100.0,
+    r: Any = 0.0,
+    *,
+    r0: float | None = None,
+    order: int | str = 3,
+    **options: Any,
+) -> GaoPrice:
+    """The value today of the right to turn ``account`` into an annuity of ``c`` per unit at ``T``.
+
+    It is the mean of survival times discount times account * max(c a - 1, 0), where a is the
+    annuity's value at T to the life that is aged ``x`` today. ``T`` and ``x`` may be sequences:
+    ``x=65 - T`` keeps the age at maturity. ``account`` is its value at maturity, or asset paths.
+    A vector or matrix ``r`` starts at time 1, and needs ``r0``. Other options, ``close_table``
+    and ``pred`` among them, go to ``calculate_annuity``.
+    """
+    c = checks.number("c", c, above=0, below=1)
+    ages, times = checks.integers("x", x), checks.integers("T", T)
+    if len({ages.size, times.size} - {1}) > 1:
+        raise InputError(f"x has {ages.size} entries and T {times.size}; give one age, or one each")
+    if options.get("second_life") is not None:
+        raise InputError("price_gao values an option on one life; leave out second_life")
+    checks.integer("T", times.min(), minimum=1)
+    ages, times = (each.copy() for each in np.broadcast_arrays(ages, times))
+    labels = {name: options.pop(name, None) for name in ("ages", "rate_type")}
+    (scenarios,), rates = on_common_paths([scenarios_from(mort_rates, **labels)], r, r0)
+    if times.size > 1 and not isinstance(options.get("pred"), (str, type(None))):
+        raise InputError("numbers in pred belong to one maturity; use pred='rate' for several")
+    annuities, payoffs = [], []
+    for age, time in zip(ages.tolist(), times.tolist()):
+        annuity = calculate_annuity(scenarios, time, age + time, rates, order=order, **options)
+        gain = (annuity * c - 1).maximum(0) * _account_at(account, time)
+        annuities.append(annuity)
+        payoff = gain * endowment(scenarios, rates, age, time)
+        payoffs.append(payoff._named(f"Discounted option payoff, age {age}, maturity {time}"))
+    settings = {"x": tuple(ages.tolist()), "T": tuple(times.tolist()), "c": c, "r": recorded(rates)}
+    settings["account"] = float(account) if np.isscalar(account) else "by scenario"
+    made = record(settings, source=annuities[0].provenance)
+    single = bool(np.isscalar(T) and np.isscalar(x))
+    return GaoPrice(ages, times, c, tuple(annuities), tuple(payoffs), made, single)

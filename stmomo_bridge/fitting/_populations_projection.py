@@ -1,0 +1,236 @@
+"""Forecasts and simulations of several populations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import FitError, FitWarning, InputError, warn
+from .._base.results import Provenance, record
+from ..models._arima import Arima, Arimas, Order
+from ..models._arima_fit import estimate_arima
+from ..models._dynamics import ArimaEstimator, Dynamics, IndexModel, estimate_dynamics
+from ..models._model import gapc
+from ..models._parameters import Parameters
+from ..models._problem import FitProblem
+from ..models._projection import Projection, _order, projection
+from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._index_paths import Laws, Sample, simulate_indexes
+from ..scenarios._streams import RandomStream
+from ._fit import Fit
+from ._forecast import Forecast, percents
+from ._named import about, each
+from ._outlook import Outlook, _future_offset, _jump_off, _require_terms, horizon, outlook
+from ._simulate import MAX_PATHS, assemble, index_laws
+
+OWN_INDEX = "kappa"
+
+
+def apart(
+    fits: Mapping[str, Fit], project: Callable[..., Any], *, oxt: Any = None, **options: Any
+) -> dict[str, Any]:
+    """Each fit's own forecast or simulation, in turn."""
+    members = {}
+    for name, offset in each("oxt", oxt, fits).items():
+        with about(name):
+            members[name] = project(fits[name], oxt=offset, **options)
+    return members
+
+
+def least_squares_ar(series: Floats, order: Order, include_constant: bool) -> Arima | None:
+    """The regression of a series on its own past; None if that does not revert to a mean."""
+    lags = order[0]
+    rows = sliding_window_view(series, lags + 1)[:, ::-1]
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    design = np.hstack([rows[:, 1:], np.ones((len(rows), int(include_constant)))])
+    if (spare := len(rows) - design.shape[1]) < 1:
+        raise FitError(f"only {len(rows)} of its values follow {lags} estimated one(s)")
+    terms = np.linalg.lstsq(design, rows[:, 0], rcond=None)[0]
+    ar, errors = terms[:lags], rows[:, 0] - design @ terms
+    if (np.abs(np.roots(np.append(1.0, -ar))) >= 1).any():
+        return None
+    mean = float(terms[-1] / (1 - ar.sum())) if include_constant else None
+    return Arima(series, order, ar, np.empty(0), mean, float(errors @ errors / spare))
+
+
+@dataclass(frozen=True)
+class _OwnProjection:
+    """How a population's own index is carried forward."""
+
+    own_method: str
+    own_order: Order
+    own_include_constant: bool
+
+    def model(self, own: Fit, drift_uncertainty: bool) -> IndexModel | None:
+        by_likelihood: ArimaEstimator = estimate_arima
+        if own.engine == "r":
+            from ..r._engine import estimate_arima_in_r as by_likelihood
+
+        def estimate(series: Floats, order: Order | None, constant: bool) -> Arima:
+            if self.own_method == "ols":
+                if found := least_squares_ar(series, self.own_order, constant):
+                    return found
+                warn(
+                    "least squares finds a population's own index explosive, so it is estimated "
+                    "by maximum likelihood; pass own_method='arima' to confirm that, or use "
+                    "kind='independent' if the populations do not move together",
+                    FitWarning,
+                )
+            return by_likelihood(series, order, constant)
+
+        chosen = Projection(
+            kt_method="iarima",
+            kt_order=self.own_order,
+            kt_include_constant=self.own_include_constant,
+            drift_uncertainty=drift_uncertainty,
+        )
+        try:
+            return estimate_dynamics(own.parameters, chosen, estimate).period
+        except (InputError, FitError) as error:
+            error.args = (str(error).replace("kt_order", "own_order").replace(" kt", f" {OWN_INDEX}"),)
+            raise
+
+
+def _choices(
+    *,
+    own_method: Any = "ols",
+    own_order: Any = (1, 0, 0),
+    own_include_constant: Any = True,
+    **options: Any,
+) -> tuple[Projection, _OwnProjection]:
+    own = _OwnProjection(
+        checks.choice("own_method", own_method, ("ols", "arima")),
+        _order("own_order", own_order),
+        checks.flag("own_include_constant", own_include_constant),
+    )
+    if own.own_method == "ols" and any(own.own_order[1:]):
+        raise InputError(
+            f"least squares fits own_order=(p, 0, 0) only; got {own.own_order}; "
+            "add own_method='arima'"
+        )
+    return projection(**options), own
+
+
+def _beside(shared: IndexModel, own: IndexModel) -> IndexModel:
+    """The common index and a population's own, as independent members of one group."""
+    if own.last != shared.last:
+        raise InputError(
+            f"its last year with weight is {own.last}, but the total's is {shared.last}; "
+            "end both in the same year, with years or exclude_years"
+        )
+    walk = shared.process
+    if isinstance(walk, Arimas):
+        first = walk.models[0]
+    else:
+        series, none = shared.history[0, -walk.span - 1 :], np.empty(0)
+        first = Arima(series, (0, 1, 0), none, none, float(walk.drift[0]), float(walk.sigma[0, 0]))
+    assert isinstance(own.process, Arimas)
+    history = np.vstack([shared.history, own.history])
+    return replace(shared, history=history, process=Arimas((first, *own.process.models)))
+
+
+def _as_one_model(common: Fit, own: Fit) -> tuple[FitProblem, Parameters]:
+    """A population's problem and parameters, with the common factor among its terms."""
+    shared, added = common.parameters, own.parameters
+    model = gapc(
+        common.model.link,
+        period_age_fun=common.model.period_age_fun + own.model.period_age_fun,
+        cohort_age_fun=common.model.cohort_age_fun,
+        name="ACF" if len(added.kt) else "CF",
+    )
+    problem = replace(own.problem, model=model, offset=np.zeros_like(own.problem.offset))
+    bx, kt = np.hstack([shared.bx, added.bx]), np.vstack([shared.kt, added.kt])
+    return problem, replace(shared, ax=added.ax, bx=bx, kt=kt)
+
+
+@dataclass(frozen=True)
+class _Population:
+    problem: FitProblem
+    parameters: Parameters
+    ahead: Outlook
+    index: IndexModel | None
+
+
+def _outlooks(
+    common: Fit, fits: Mapping[str, Fit], h: int, oxt: Any, options: Mapping[str, Any]
+) -> tuple[Outlook, dict[str, _Population], dict[str, Any]]:
+    """The outlook of the total, that of each population, and the settings."""
+    chosen, own_choice = _choices(**options)
+    plain = replace(chosen, jumpchoice="fit")
+    shared = outlook(common.problem, common.parameters, common.engine, h, None, plain)
+    period, populations = shared.dynamics.period, {}
+    assert period is not None
+    for name, offset in each("oxt", oxt, fits).items():
+        with about(name):
+            index = own_choice.model(fits[name], chosen.drift_uncertainty)
+            both = period if index is None else _beside(period, index)
+            problem, parameters = _as_one_model(common, fits[name])
+            dynamics = Dynamics(both, shared.dynamics.cohort)
+            _require_terms(parameters, dynamics)
+            jump = _jump_off(problem, parameters, dynamics) if chosen.jumpchoice == "actual" else ()
+            ahead = Outlook(dynamics, _future_offset(problem, h, offset), *jump)
+        populations[name] = _Population(problem, parameters, ahead, index)
+    settings = {"h": h, **chosen.settings, **vars(own_choice), "oxt": oxt is not None}
+    return shared, populations, settings
+
+
+def forecasts(
+    common: Fit,
+    fits: Mapping[str, Fit],
+    provenance: Provenance,
+    *,
+    h: Any,
+    level: Any = (80, 95),
+    oxt: Any = None,
+    **options: Any,
+) -> dict[str, Forecast]:
+    """Each population's forecast. Its first period index is the common one."""
+    levels, members = percents(level), {}
+    _, populations, settings = _outlooks(common, fits, horizon(h), oxt, options)
+    for name, one in populations.items():
+        made = record({**settings, "level": levels, "population": name}, source=provenance)
+        members[name] = Forecast(one.problem, one.parameters, one.ahead, levels, made)
+    return members
+
+
+def simulations(
+    common: Fit,
+    fits: Mapping[str, Fit],
+    provenance: Provenance,
+    *,
+    nsim: Any,
+    h: Any,
+    seed: RandomStream,
+    oxt: Any = None,
+    rng: Any = "r",
+    **options: Any,
+) -> dict[str, FactorScenarios]:
+    """Each population's scenarios, all holding the same paths of the common indexes."""
+    nsim = checks.integer("nsim", nsim, minimum=1, maximum=MAX_PATHS)
+    rng, sample = checks.choice("rng", rng, ("r", "counter")), Sample(nsim, nsim)
+    shared, populations, settings = _outlooks(common, fits, horizon(h), oxt, options)
+    settings = {"nsim": nsim, "rng": rng, "stream": seed._position(), **settings}
+    paths = simulate_indexes(index_laws(common.problem, [shared]), sample, seed, rng)
+    total = assemble(common.problem, [common.parameters], [shared], paths, sample, provenance)
+    members = {}
+    for name, one in populations.items():
+        terms = total.terms
+        if (index := one.index) is not None:
+            laws = Laws.of([index.law(int(total.years[-1]) - index.last)])
+            own = simulate_indexes({OWN_INDEX: laws}, sample, seed, rng)[OWN_INDEX]
+            fitted = fits[name].parameters.bx[None], index.history[None], index.first
+            terms += (Term(OWN_INDEX, False, *fitted, own, index.description),)
+        members[name] = replace(
+            total,
+            level=np.array([one.parameters.ax]),
+            offset=np.hstack([one.problem.offset, one.ahead.offset]),
+            terms=terms,
+            observed=one.ahead.observed,
+            model=repr(one.problem.model),
+            provenance=record({**settings, "population": name}, seed=seed.seed, source=provenance),
+        )
+    return members

@@ -28,7 +28,7 @@ _FOREIGN = {
     ),
     rb"%PDF": "is a PDF document; save the table as CSV or as an Excel workbook",
 }
-_HTML = re.compile(r"<(?:!doctype\s+html|html|head|body|table|script|meta)\b", re.IGNORECASE)
+_HTML = re.compile(r"<(?:!doctype\s+html|html|head|body)\b|^<(?:table|script|meta|div)\b", re.I)
 
 
 def load(path: File) -> tuple[str, bytes]:
@@ -92,7 +92,7 @@ def decode(name: str, content: bytes) -> str:
         raise DataError(f"{name} is empty")
     if len(re.findall("[\x01-\x08\x0e-\x1a]", text[:2000])) > 10:
         raise DataError(f"{name} is neither text nor an Excel workbook; save it as one of these")
-    if text.lstrip().startswith("<") and _HTML.search(text[:2000]):
+    if text.lstrip().startswith("<") and _HTML.search(text[:2000].lstrip()):
         raise DataError(
             f"{name} is an HTML page, not a table of data. A download that needs a login saves "
             "the login page instead: sign in, then download the file again"

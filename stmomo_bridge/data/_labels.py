@@ -53,7 +53,7 @@ def as_age(text: str) -> Label | None:
     words = _NOTE.sub("", plain(text[:60]))
     if _INFANT.fullmatch(words):
         return Label(0, 0)
-    found = _AGE.fullmatch(words)
+    found = _AGE.fullmatch(re.sub("^(?:<=|≤) ?", "0-", words))
     if found is None:
         return None
     first, last = int(found["first"]), int(found["last"] or found["first"])

@@ -98,7 +98,8 @@ def _cell(value: Any, style: str | None) -> Cell:
     return "" if value is None else str(value).strip().removesuffix(" 00:00:00")
 
 
-def _named(file: str, names: Sequence[str], wanted: str | None) -> Sequence[str]:
+def named(file: str, names: Sequence[str], wanted: str | None) -> Sequence[str]:
+    """The name of the wanted sheet, in any letter case; all the names for None."""
     if wanted is None:
         return names
     found = [name for name in names if name == wanted]
@@ -134,7 +135,7 @@ def _xlsx(file: str, content: bytes, wanted: str | None) -> Iterator[Sheet]:
         io.BytesIO(content), read_only=True, data_only=True, keep_links=False
     )
     count = 0
-    for name in _named(file, [sheet.title for sheet in book.worksheets], wanted):
+    for name in named(file, [sheet.title for sheet in book.worksheets], wanted):
         book[name].reset_dimensions()  # The stated ones may be wrong, and would cut rows off.
         rows = []
         for line, row in enumerate(book[name].iter_rows(), 1):
@@ -161,7 +162,7 @@ def _xls(file: str, content: bytes, wanted: str | None) -> Iterator[Sheet]:
         value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
         return _cell(value, style and style.format_str)
 
-    for name in _named(file, book.sheet_names(), wanted):
+    for name in named(file, book.sheet_names(), wanted):
         sheet = book.sheet_by_name(name)
         _files.require_few_cells(file, sheet.nrows * sheet.ncols)
         yield _sheet(file, name, "", enumerate(([*map(read, row)] for row in sheet.get_rows()), 1))

@@ -1,0 +1,171 @@
+"""What titles and column headings mean, in the main European languages."""
+
+import functools
+import re
+from collections.abc import Iterable
+
+from ._labels import Label, as_year, plain
+
+
+def _any(alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{alternatives})(?![a-z])")
+
+
+_AXES = {
+    "age": _any(
+        r"ages?|age(?:group|grp)|alter\w*|eta|edad(?:es)?|idades?|leeftijd|alder|wiek|ika|vek|^x$"
+    ),
+    "year": _any(
+        r"years?|yr|\w*jahre?|annees?|an|ann[oi]|anos?|jaar|ar|rok|vuosi|period[eo]?n?|time|^t$"
+    ),
+}
+BIRTH = _any(r"birth|born|[ck]ohort\w*|geburts\w*|naissance|nascita|nacimiento|geboorte\w*|yob")
+SEX = _any(r"sex[eo]?|gender|geschlecht|sesso|genere|geslacht|kon|plec|series")
+TOTAL = _any(
+    r"(?:sub)?tota+l(?:e|es|s|t)?|sum|summe|somme|\w*gesamt|zusammen|ensemble|ogolem|razem"
+    r"|all|alle|tous|tutte|todas|average|mean"
+)
+
+_SEXES = {
+    "male": _any(
+        r"males?|men|mannlich|maennlich|manner|maenner|hommes?|masculin[oi]?|maschi[o]?|maschile"
+        r"|uomini|hombres?|varones|homens|mannen|menn|mænd|mezczyzni|miehet|^man$"
+    ),
+    "female": _any(
+        r"females?|wom[ae]n|weiblich|frauen|femmes?|fem[ei]nin[oi]?|femmin[ae]|femminile|donne"
+        r"|mujer(?:es)?|mulheres|vrouw(?:en)?|kvinn(?:or|er)|kvinder|kobiety|naiset"
+    ),
+    "total": _any(r"both sexes|ambos (?:los )?sexos|unisex|(?<=\) )total(?= last modified)"),
+}
+_LETTERS = {"m": "male", "h": "male", "t": "total", **dict.fromkeys("fwvk", "female")}
+
+# The first match wins and is taken out, so "probability of death" is not also "deaths".
+_MEASURES = [
+    ("other", _any(
+        r"(?:life expectanc\w+|expectation of life|lifexp|lebenserwartung|esperan\w+ de vi\w+"
+        r"|speranza di vita|levensverwachting|probabilita prospettive|standard error|variance"
+        r"|(?:log|ln|logit) ?\(?(?:of )?(?:central )?(?:death|mortality|rate|[mq]x?)).*"
+    )),
+    ("improvement", _any(r"(?:mortality )?improvements?(?: rates?)?|projection scale")),
+    ("p", _any(
+        r"px|p ?\(x\)|^p$|survival probabilit\w+|probabilit\w+ (?:of|de|di) s\w*vi\w+"
+        r"|uberlebenswahrscheinlichkeit\w*"
+    )),
+    ("nq", _any(r"n ?qx|q ?\(x n\)")),
+    ("q", _any(
+        r"q ?[xy]t?|q ?\(x(?: t)?\)|^q$|(?:death|mortality) probabilit\w+|probdeath"
+        r"|probabili\w+ (?:of|de|di) (?:death|dying|deces|mourir|morte|muerte)|riesgo de muerte"
+        r"|sterbe?wahrscheinlichkeit\w*|quotients?(?: de mortalite)?|sterftekans\w*|dodsrisk\w*"
+    )),
+    ("m", _any(
+        r"n?m ?xt?|m ?\(x(?: [nt])?\)|^m$|central (?:death |mortality )?rates?(?: of mortality)?"
+        r"|death rates(?= \((?:period|cohort))|deathrate|sterbeziffer\w*"
+    )),
+    ("rate", _any(
+        r"(?:death |mortality )?rates?(?: of mortality)?|deaths(?= per \d)|sterberaten?"
+        r"|(?:taux|tass[oi]|tasas?|taxas?)(?: d[ei] mortali\w+)?"
+    )),
+    ("l", _any(
+        r"lx|l ?\(x\)|^l$|survivors|uberlebende|survivants|sopravviventi|supervivientes"
+        r"|sobreviventes"
+    )),
+    ("january", _any(r"population size(?= \()|population.{0,12}(?:1(?:st)? jan\w*|january 1)")),
+    ("initial", _any(r"initial exposures?(?: to risk)?|initial exposed to risk")),
+    ("exposures", _any(
+        r"(?:central )?expos\w+(?: to risk)?|expo|e ?xt?|ecx|exc|etr|^e$|person[ -]?years"
+        r"|esposti|esposizion[ei]|expuestos|blootstelling"
+    )),
+    ("deaths", _any(
+        r"deaths?|d ?xt?|d ?\(x\)|^d$|deces|decessi|morti|todesfalle|todesfaelle|sterbefalle"
+        r"|sterbefaelle|gestorbene|tote|defunciones|muertes|fallecidos|obitos|mortes|overledenen"
+        r"|sterfgevallen|sterfte|dod[ae]|zgony|kuolleet"
+    )),
+    ("population", _any(
+        r"pop|populations?|bevolkerung|bevoelkerung|bestand|popolazione|poblacion|populacao"
+        r"|bevolking|befolkning|folkmangd|ludnosc"
+    )),
+]
+_PER = [
+    (100_000, r"(?:per|pour|por|je|pro|x) ?100[ ']?000(?!\d)"),
+    (10_000, r"(?:per|pour|por|je|pro|x) ?10[ ']?000(?!\d)|\bbasis points|\bbps?\b"),
+    (1000, r"‰|(?:\b(?:per|pour|por|je|pro)|x) ?(?:1[ ']?000(?! ?\d)|mil(?:le?)?\b|thousand)"
+           r"|\b1 ?000 ?[*x]? ?[qm]"),
+    (100, r"(?<![\d ]) ?%|^%|\bper ?cent|\bprozent|\bpour ?cent|\bper 100(?! ?\d)"),
+    (0.001, r"\bthousands\b|\bin (?:1 ?000|tausend)\b|\bmilliers\b|\bmigliaia\b|\('?000s?\)"),
+]
+_PERIOD = r"(?<![\d/-])\d{4}(?: ?(?:-|/|to|bis) ?(?:\d{4}|\d{2}))?(?![\d/-])"
+
+
+@functools.lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """As ``plain``, with ``MaleDeaths``, ``male_deaths`` and ``male.deaths`` as two words."""
+    return plain(re.sub(r"[_.,:;]|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:300]))
+
+
+def sex_of(text: str) -> str | None:
+    """``male``, ``female`` or ``total``, where the text is a name or a letter for one."""
+    name = words(text)
+    if len(found := sexes_in(text)) == 1:
+        return found[0]
+    both = len(found) > 1 or TOTAL.fullmatch(name) or name in ("both", "persons", "personen")
+    return "total" if both else _LETTERS.get(name)
+
+
+def sexes_in(text: str) -> list[str]:
+    """The sexes that the text names in full."""
+    return [sex for sex, pattern in _SEXES.items() if pattern.search(words(text))]
+
+
+def lettered_sexes(texts: Iterable[str]) -> dict[str, str]:
+    """By text, the sex that a letter in it stands for, where the texts use letters for both.
+
+    Alone, ``m`` is as likely to be the central rate. Beside ``H``, it is *mujeres* or *mulheres*.
+    """
+    found = {text: re.findall(r"(?<![^ (])[mhfwvkt](?![^ )])", words(text)) for text in texts}
+    letters = {text: each[-1] for text, each in found.items() if each}
+    meanings = {**_LETTERS, "m": "female"} if "h" in letters.values() else _LETTERS
+    sexes = {text: meanings[letter] for text, letter in letters.items()}
+    return sexes if {"male", "female"} <= set(sexes.values()) else {}
+
+
+@functools.lru_cache(maxsize=4096)
+def _measured(text: str) -> tuple[tuple[str, ...], str]:
+    # Only its capital tells the years lived from the survivors.
+    rest, found = "" if re.search(r"\bn?L ?(x|\(x\))", text) else words(text), []
+    for measure, pattern in _MEASURES:
+        rest, count = pattern.subn(" ", rest)
+        found += [measure] * bool(count)
+    return tuple(found), " ".join(rest.split())
+
+
+def measures_in(text: str) -> tuple[str, ...]:
+    """The quantities that the text names, the most specific first."""
+    return _measured(text)[0]
+
+
+def qualifier(text: str) -> str:
+    """The heading without the quantity that it names."""
+    return _measured(text)[1].strip("()[]- ") if measures_in(text) else text
+
+
+def names_axis(axis: str, text: str) -> bool:
+    """Whether the text is a heading for the ``age`` or for the calendar ``year``."""
+    found = _AXES[axis].search(words(text))
+    if found is None or (axis == "year" and BIRTH.search(words(text))):
+        return False
+    return found.start() == 0 or not measures_in(text)
+
+
+def per_in(text: str) -> float | None:
+    """What values must be divided by, where the text says: 1000 for ``per mille``."""
+    return next((per for per, pattern in _PER if re.search(pattern, words(text))), None)
+
+
+def year_in(text: str) -> Label | None:
+    """The one year or period that the text names, apart from the date on which it was made."""
+    if whole := as_year(text):
+        return whole
+    said = re.split(r"modified|updated|released|export|download|created|stand |©", words(text))[0]
+    said = re.sub(r"\d\d? (?:\d\d?|[a-z]{3,9}) \d{4}", "", said)
+    years = {as_year(period) for period in re.findall(_PERIOD, said)} - {None}
+    return years.pop() if len(years) == 1 else None

@@ -104,7 +104,8 @@ refit_once <- function(fit, type, death_type) {
         !all(is.finite(stats::fitted(refit)[fit$wxt > 0]))) {
     return(NULL)
   }
-  for (text in run$said) warning(text)
+  # Deaths are resampled as NA only in cells that have no weight.
+  for (text in run$said[!grepl("missing values|NAs produced", run$said)]) warning(text)
   terms_of(refit)
 }
 

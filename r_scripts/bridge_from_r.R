@@ -20,34 +20,45 @@ describe <- function(object) {
   } else if (typeof(object) == "list") {
     list(kind = "list", items = unname(lapply(unclass(object), describe)), names = names(object))
   } else {
-    list(kind = "other", type = class(object)[1], box = list2env(list(value = object)))
+    list(kind = "other", box = list2env(list(value = object)))
   }
 }
 
 describe_data <- function(data) {
   list(deaths = as.matrix(data$Dxt), exposures = as.matrix(data$Ext), ages = data$ages,
-       years = data$years, type = data$type, series = data$series, label = data$label)
+       years = data$years, type = data$type, series = data$series, label = data$label,
+       open_age = isTRUE(attr(data, "open_age")))
 }
 
+# Each series as data. demography marks an open age group in the row names alone.
 describe_demogdata <- function(data) {
   if (!identical(data$type, "mortality")) {
     stop("this demogdata holds ", data$type, ", not mortality")
   }
-  list(rates = data$rate, exposures = data$pop, ages = data$age, years = data$year,
-       label = data$label)
+  if (is.null(data$rate) || is.null(data$pop)) {
+    stop("this demogdata needs both rates and populations to give deaths")
+  }
+  list(series = sapply(names(data$rate), simplify = FALSE, function(series) {
+    rates <- as.matrix(data$rate[[series]])
+    lives <- as.matrix(data$pop[[series]])
+    list(deaths = rates * lives, exposures = lives, ages = data$age, years = data$year,
+         type = "central", series = series, label = data$label,
+         open_age = any(grepl("+", rownames(rates), fixed = TRUE)))
+  }))
 }
 
+# The replicates of a bootstrap are fits too, but without data.
 describe_fit <- function(fit) {
-  failure <- fit_failure(fit)
-  if (!is.null(failure)) {
-    return(list(failure = failure))
+  shared <- list(model = describe_model(fit$model), terms = terms_of(fit), ages = fit$ages,
+                 years = fit$years, offset = fit$oxt, engine = attr(fit, "engine"))
+  if (is.null(fit$Dxt)) {
+    return(shared)
   }
-  list(
-    model = describe_model(fit$model), terms = terms_of(fit), npar = fit$npar, ages = fit$ages,
-    years = fit$years, deaths = fit$Dxt, exposures = fit$Ext, weights = fit$wxt, offset = fit$oxt,
-    type = fit$data$type, label = fit$data$label, series = fit$data$series,
-    sorted = !is.unsorted(fit$data$ages) && !is.unsorted(fit$data$years)
-  )
+  c(shared, list(
+    failure = fit_failure(fit), npar = fit$npar, deaths = fit$Dxt, exposures = fit$Ext,
+    weights = fit$wxt, type = fit$data$type, label = fit$data$label, series = fit$data$series,
+    sorted = !any(vapply(list(fit$data$ages, fit$data$years, fit$ages, fit$years), is.unsorted, NA))
+  ))
 }
 
 describe_bootstrap <- function(boot) {
@@ -56,78 +67,55 @@ describe_bootstrap <- function(boot) {
   }
   list(
     fit = describe_fit(boot$model), type = boot$type, death_type = boot$deathType,
-    replicates = unname(lapply(boot$bootParameters, function(x) if (usable(x)) terms_of(x)))
+    replicates = unname(lapply(boot$bootParameters, function(x) if (usable(x)) terms_of(x))),
+    failed = max(0, attr(boot, "failed"))
   )
 }
 
 # The estimates of an `mrwd`, an `iarima` or one ARIMA, and the series that they came from.
+# NULL for a model of transformed values, which is not Gaussian, and where there is none.
 describe_process <- function(model) {
-  if (is.null(model)) {
-    return(NULL)
-  }
   if (inherits(model, "mrwd")) {
     return(list(series = model$x, drift = as.vector(model$drift), sigma = model$sigma))
   }
   models <- if (inherits(model, "iarima")) model$models else list(model)
-  list(arimas = lapply(models, function(each) {
-    list(series = as.vector(each$x), numbers = arima_numbers(each))
-  }))
+  if (all(vapply(models, function(each) inherits(each, "Arima") && is.null(each$lambda), NA))) {
+    list(arimas = lapply(models, function(each) {
+      list(series = as.vector(each$x), numbers = arima_numbers(each))
+    }))
+  }
 }
 
 describe_projection <- function(projection, period, cohort, offset) {
   list(
-    source = describe(projection$model), rates = projection$rates, offset = offset,
-    ages = projection$ages, years = projection$years, jumpchoice = projection$jumpchoice,
-    kt_method = projection$kt.method, drift_uncertainty = attr(projection, "drift_uncertainty"),
-    period = describe_process(period$model), cohort = describe_process(cohort$model)
+    rates = projection$rates, offset = offset, ages = projection$ages, years = projection$years,
+    jumpchoice = projection$jumpchoice,
+    processes = list(kt = describe_process(period$model), gc = describe_process(cohort$model))
   )
 }
 
 describe_forecast <- function(forecast) {
-  level <- if (is.null(forecast$kt.f)) forecast$gc.f$level else forecast$kt.f$level
-  c(describe_projection(forecast, forecast$kt.f, forecast$gc.f, forecast$oxt.f),
-    list(level = level))
+  c(describe_projection(forecast, forecast$kt.f, forecast$gc.f, forecast$oxt.f), list(
+    source = describe(forecast$model), level = c(forecast$kt.f$level, forecast$gc.f$level),
+    drift_uncertainty = isTRUE(attr(forecast, "drift_uncertainty"))
+  ))
 }
 
-describe_simulation <- function(simulation) {
+describe_paths <- function(simulation) {
   c(describe_projection(simulation, simulation$kt.s, simulation$gc.s, simulation$oxt.s),
     list(kt = simulation$kt.s$sim, gc = simulation$gc.s$sim))
 }
 
-# Workspaces cross as an environment, the `scope`, with the `names` to take from it.
-workspace <- function(scope, names = sort(ls(scope), method = "radix")) {
-  list(scope = scope, names = names)
+describe_simulation <- function(simulation) {
+  source <- simulation$model
+  fit <- if (inherits(source, "bootStMoMo")) source$model else source
+  c(describe_paths(simulation), list(
+    link = fit$model$link, source = if (inherits(fit, "fitStMoMo")) describe(source),
+    observed = attr(simulation, "observed")
+  ))
 }
 
-# An .RData file as a workspace, or an .rds file as one with `single` set. The content decides.
-read_r_file <- function(path) {
-  connection <- gzfile(path, "rb") # It reads bzip2, xz and plain files too.
-  on.exit(close(connection))
-  scope <- new.env(parent = emptyenv())
-  if (identical(readBin(connection, "raw", 2), charToRaw("RD"))) {
-    load(path, scope)
-    return(workspace(scope))
-  }
-  scope$value <- readRDS(path)
-  c(workspace(scope), single = TRUE)
-}
-
-# Runs a user's script, given as `code` or as a `path`. Returns what it made or changed.
-run_script <- function(code, path, values, seeded) {
-  refuse <- function(...) stop("the script calls quit(), which would end Python too")
-  scope <- list2env(values, parent = list2env(list(q = refuse, quit = refuse), parent = globalenv()))
-  folder <- getwd()
-  on.exit(setwd(folder))
-  if (!is.null(path)) code <- readLines(path, encoding = "UTF-8", warn = FALSE)
-  script <- parse(text = sub("^\ufeff", "", code), keep.source = FALSE, encoding = "UTF-8")
-  if (seeded) {
-    eval(script, scope)
-  } else {
-    keeping_generator({
-      set.seed(NULL)
-      eval(script, scope)
-    })
-  }
-  given <- function(name) name %in% names(values) && identical(scope[[name]], values[[name]])
-  workspace(scope, Filter(Negate(given), workspace(scope)$names))
+# StMoMo's own simulation of a fit from Python. `options` have R's names.
+simulate_fit <- function(fit, options) {
+  describe_paths(do.call(stats::simulate, c(list(build_fit(fit)), options)))
 }

@@ -50,7 +50,7 @@ class RConstraint:
         self, ax: Any, bx: Any, kt: Any, b0x: Any, gc: Any, wxt: Any, ages: Any, years: Any = None
     ) -> dict[str, Any]:
         terms = dict(zip(TERMS, (ax, bx, kt, b0x, gc)))
-        return call(
+        changed = call(
             "apply_constraint",
             serialized=self.serialized,
             terms=terms,
@@ -58,6 +58,7 @@ class RConstraint:
             ages=ages,
             years=years,
         )
+        return dict(zip(TERMS, _shaped(changed, *wxt.shape)))
 
 
 def is_stmomos(model: Model) -> bool:
@@ -72,6 +73,12 @@ def refusal(model: Model) -> str | None:
         return (
             "StMoMo cannot combine estimated ('NP') and parametric age functions in one model; "
             'use engine="native"'
+        )
+    before_one = functions[: functions.index("1")] if "1" in functions else ()
+    if not model.static_age_fun and any(map(callable, before_one)):
+        return (
+            "StMoMo loses a parameter where a parametric age function precedes the first '1' and "
+            'there is no static term; put the \'1\' first, or use engine="native"'
         )
     return None
 

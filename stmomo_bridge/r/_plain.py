@@ -10,8 +10,10 @@ import pandas as pd
 
 from .._base import checks
 from .._base.errors import InputError
-from ._session import call, is_r_object
+from ._session import call, for_user, is_r_object
 
+Described = dict[str, Any]
+"""An R object as the plain values that cross."""
 Convert = Callable[[Any], Any]
 
 
@@ -28,7 +30,7 @@ def _index(labels: list[str] | None) -> pd.Index | None:
     return pd.Index([int(label) for label in labels] if whole else labels)
 
 
-def _array(described: dict[str, Any]) -> Any:
+def _array(described: Described) -> Any:
     values, shape = described["values"], described["shape"]
     if values is None:
         return None
@@ -40,7 +42,7 @@ def _array(described: dict[str, Any]) -> Any:
     return pd.Series(values, labels[0]) if values.ndim == 1 else pd.DataFrame(values, *labels)
 
 
-def _frame(described: dict[str, Any], convert: Convert) -> pd.DataFrame:
+def _frame(described: Described, convert: Convert) -> pd.DataFrame:
     columns = {}
     for name, item in (described["items"] or {}).items():
         column = convert(item)
@@ -55,7 +57,7 @@ def _frame(described: dict[str, Any], convert: Convert) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.RangeIndex(described["size"][0]) if rows is None else rows)
 
 
-def plain_from_r(described: dict[str, Any], convert: Convert) -> Any:
+def plain_from_r(described: Described, convert: Convert) -> Any:
     """An array, data frame or list, whose items go through ``convert``. Else the R object."""
     kind = text(described["kind"])
     if kind == "array":
@@ -63,7 +65,7 @@ def plain_from_r(described: dict[str, Any], convert: Convert) -> Any:
     if kind == "frame":
         return _frame(described, convert)
     if kind == "other":
-        return call("get", x="value", envir=described["box"], keep=True)
+        return for_user(call("get", x="value", envir=described["box"], keep=True))
     items, names = [convert(item) for item in described["items"]], described["names"]
     named = names is not None and all(names) and len(set(names)) == len(names)
     return dict(zip(names, items)) if named else items

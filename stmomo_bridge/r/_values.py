@@ -16,6 +16,9 @@ from .._base import checks
 _INTEGER_NA = np.iinfo(np.int32).min
 _REAL_NA_BITS = 0x7FF00000000007A2
 
+_CALLBACKS: list[Any] = []
+"""R's pointer to a Python function does not keep it alive, and a dead one ends the process."""
+
 
 def _vector(kind: Any, flat: np.ndarray) -> Any:
     return kind.from_memoryview(memoryview(flat)) if flat.size else kind([])
@@ -57,7 +60,8 @@ def _callback(function: Callable[[str, str, Any], Any]) -> Any:
         except Exception as error:  # Raised again in R: nothing can unwind through its frames.
             return encode({"error": f"{type(error).__name__} in Python: {error}"})
 
-    return rinterface.rternalize(answer)
+    _CALLBACKS.append(rinterface.rternalize(answer))
+    return _CALLBACKS[-1]
 
 
 def encode(value: Any) -> Any:

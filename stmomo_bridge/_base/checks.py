@@ -84,7 +84,7 @@ def floats(name: str, value: Any) -> Floats:
     """Numbers as a float64 array, missing ones as NaN. It may share the caller's memory."""
     try:
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         elif hasattr(value, "isna"):
             value = value.astype("float64")
         if value is None or isinstance(value, (str, bytes)) or np.iscomplexobj(value):

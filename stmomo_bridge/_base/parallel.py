@@ -129,7 +129,8 @@ def _kept(parcel: _Parcel) -> _Parcel:
 
 
 def _run_remotely(common: _Parcel, task: _Parcel) -> Any:
-    return _run(*common.content, task.content)
+    function, shared = common.content
+    return _run(function, shared, task.content)
 
 
 def _on_cluster(

@@ -96,8 +96,8 @@ class LifeClaim(Claim):
         return self._value(forces, bonds).reshape(-1, *shape)
 
     def _redraw(self) -> Redraw:
-        sampler, bonds = Sampler(self._future()), self.rates._bonds(self._now, self._years)
-        assert bonds is not None
+        sampler = Sampler(self._future())
+        bonds: Any = self.rates._bonds(self._now, self._years)
 
         def payoff(paths: slice, normals: Floats) -> Floats:
             return self._of_rows(sampler.future, bonds, paths, sampler.rows(paths, normals))

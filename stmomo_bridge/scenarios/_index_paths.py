@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints, Paths, blocks, columns, positions
 from .._base.parallel import spread
 from .._base.results import Frozen
-from ..models._indexes import IndexLaw
+from ..models._indexes import IndexLaw, impulse_response
 from ._streams import RandomStream, counter_normals
 
 _BLOCK = 512
@@ -83,18 +83,6 @@ class Laws(Frozen):
         if self.drift_loading is not None and drifts is not None:
             drifts[:] = np.einsum("nij,jn->in", self.drift_loading[draws], normals[-count:])
             values += drifts[:, None] * np.arange(1.0, steps + 1)[:, None]
-
-    def impulses(self, draws: Ints) -> Floats:
-        """(draws, N, H): what a unit shock adds to its index 0, 1, ... steps later."""
-        ar, ma = self.ar[draws], self.ma[draws]
-        effect = np.zeros((len(draws), *self.centre.shape[1:]))
-        effect[..., 0] = 1.0
-        moving = effect[..., 1 : 1 + ma.shape[2]]
-        moving[:] = ma[..., : moving.shape[2]]
-        for step in range(1, effect.shape[2]):
-            for lag in range(min(step, ar.shape[2])):
-                effect[..., step] += ar[..., lag] * effect[..., step - 1 - lag]
-        return effect
 
     def memory(self) -> Ints:
         """(N,): how many forecasts, beside its value, sum up an index's past."""
@@ -170,14 +158,14 @@ class IndexPaths(Frozen):
             return self.values(steps)
         past, drifts = self._realised(known)
         laws = self._laws
-        draws = self.sample.draws if len(laws.centre) > 1 else slice(0, 1)
+        draws: Any = self.sample.draws if len(laws.centre) > 1 else slice(0, 1)
         centre, ar, ma = (np.moveaxis(t[draws], 0, -1) for t in (laws.centre, laws.ar, laws.ma))
         trend = centre[:, :steps]
         if drifts is not None:
             trend = trend + drifts[:, None] * np.arange(1.0, steps + 1)[:, None]
         deviation = np.zeros((len(past), steps, self.sample.size))
         deviation[:, :known] = past[:, :known] - trend[:, :known]
-        shocks = {}
+        shocks: dict[int, Floats] = {}
         for step in range(0 if ma.shape[1] else known, steps):
             forecast = np.zeros_like(deviation[:, step])
             for lag in range(min(step, ar.shape[1])):
@@ -211,7 +199,8 @@ class IndexPaths(Frozen):
 
         The result holds, for each direction, a table (draws, K, H) with a column per step.
         """
-        impulses, loading = self._laws.impulses(draws), self._laws.loading[draws]
+        laws, loading = self._laws, self._laws.loading[draws]
+        impulses = impulse_response(laws.ar[draws], laws.ma[draws], self.shape[1])
         shock = np.arange(max(steps.max() + 1, 0))
         lags = steps[:, None] - shock
         effect = impulses[:, :, np.maximum(lags, 0)] * ((lags >= 0) & (shock >= known))

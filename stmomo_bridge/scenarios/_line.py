@@ -164,15 +164,15 @@ def line(
     omega = checks.integer("omega", omega, minimum=x + 1 if closed else 1, maximum=OLDEST)
     last = int(ages[-1])
     left = omega - x if closed else last + 1 - x
-    years = left if years is None else min(years, left)
+    count = left if years is None else min(years, left)
     youngest = x
-    if x + years - 1 > last:
+    if x + count - 1 > last:
         youngest = min(x, last + 1 - CLOSURES[method])
         if youngest < ages[0] or (method == "coale-kisker" and last >= _COALE_KISKER_AGE):
             raise InputError(
                 f"closure={method!r} cannot extend ages {span(ages)}: it needs {CLOSURES[method]} "
                 "of them, and 'coale-kisker' needs them below 110; use 'log-linear'"
             )
-    made = Line(scenarios, x, T, cohort, method if closed else None, omega, years, youngest)
+    made = Line(scenarios, x, T, cohort, method if closed else None, omega, count, youngest)
     scenarios._require(made.cells)
     return made

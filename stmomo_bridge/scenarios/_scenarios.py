@@ -186,7 +186,7 @@ class Scenarios(Result):
         ax = charts.labelled(ax, title=title, x="year", y=f"{self.kind}, log scale")
         for number, age in enumerate(spaced if ages is None else checks.integers("ages", ages)):
             rates = self.select(age)
-            bands = {
+            bands: Any = {
                 v: tuple(np.percentile(rates, [50 - v / 2, 50 + v / 2], axis=1)) for v in levels
             }
             centre = np.median(rates, axis=1)

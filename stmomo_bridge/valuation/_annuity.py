@@ -119,12 +119,12 @@ def calculate_annuity(
     contract.update(guaranteed=guaranteed, escalation=escalation, frequency=frequency)
     terms = payments(**contract)
     tables = [scenarios_from(mort_rates, ages=ages, rate_type=rate_type, x=x)]
-    lives, alone, whose = [x], (1.0,), f"age {x}"
+    lives, alone, whose = [x], [1.0], f"age {x}"
     if second_life is not None:
         other = checks.instance("second_life", second_life, SecondLife, "a SecondLife(x=...)")
         tables.append(_second_table(other, tables[0]))
         lives.append(int(other.x))
-        alone, whose = (other.first_alone, other.reversion), f"ages {x} and {other.x}"
+        alone, whose = [other.first_alone, other.reversion], f"ages {x} and {other.x}"
     tables, rates = on_common_paths(tables, r, r0)
     table: dict[str, Any] = {"close_table": close_table, "omega": omega, "closure": closure}
     lines = tuple(
@@ -147,7 +147,7 @@ def calculate_annuity(
         contract["second_life"] = (lives[1], alone[1], alone[0])
     origin = tables[0]._origin
     return estimate(
-        AnnuityClaim(lines, rates, T, terms, alone),
+        AnnuityClaim(lines, rates, T, terms, tuple(alone)),
         name=f"Annuity at {whose}, time {T}" + (f" ({origin + T})" if origin else ""),
         settings={"T": T, "x": x, "r": recorded(rates), **table, **contract},
         source=tables[0].provenance,

@@ -1,5 +1,6 @@
 """Guaranteed annuity options (Viviano, sections 1.4.2 and 3.3.2)."""
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -186,7 +187,7 @@ def price_gao(
         payoff = gain * endowment(scenarios, rates, age, time)
         payoffs.append(payoff._named(f"Discounted option payoff, age {age}, maturity {time}"))
     settings = {"x": tuple(ages.tolist()), "T": tuple(times.tolist()), "c": c, "r": recorded(rates)}
-    settings["account"] = float(account) if np.isscalar(account) else "by scenario"
+    settings["account"] = float(account) if isinstance(account, numbers.Real) else "by scenario"
     made = record(settings, source=annuities[0].provenance)
     single = bool(np.isscalar(T) and np.isscalar(x))
     return GaoPrice(ages, times, c, tuple(annuities), tuple(payoffs), made, single)

@@ -97,6 +97,17 @@ class Forecast(Result):
         """The cohort index after its last estimate, by year of birth."""
         return self._labelled("gc", self._index("gc")[1]) if self._model_of("gc") else None
 
+    @property
+    def trends(self) -> pd.DataFrame:
+        """A row for each index: its model, the yearly ``drift`` and its standard error or the
+        ``mean``, the deviation ``sigma`` of its shocks, and any ``ar1``, ``ma1``, ... terms."""
+        rows = {}
+        for index in ("kt", "gc"):
+            found = model.process.estimates() if (model := self._model_of(index)) else []
+            for number, row in enumerate(found, start=1):
+                rows[index if len(found) == 1 else f"{index}{number}"] = row
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="index"))
+
     def interval(self, level: float = 95, *, of: str = "rates") -> tuple[Any, Any]:
         """The lower and upper bounds of the "rates", of "kt" or of "gc", shaped as those are.
 
@@ -229,6 +240,20 @@ class Forecast(Result):
         }
 
 
+def checked(result: Forecast) -> Forecast:
+    """The forecast, unless a central rate overflows or a q passes 1."""
+    rates = result._rates[:, 1:]
+    wrong = ~(rates <= 1) if result.kind == "q" else ~np.isfinite(rates)
+    if wrong.any():
+        age, year = np.argwhere(wrong)[0]
+        raise InputError(
+            f"the forecast of {result.kind} reaches {rates[age, year]:.4g} at age "
+            f"{result.ages[age]}, year {result.years[year]}; shorten h, fit fewer old ages, "
+            "or check jumpchoice and oxt"
+        )
+    return result
+
+
 def forecast(
     problem: FitProblem,
     parameters: Parameters,
@@ -243,14 +268,7 @@ def forecast(
     chosen, levels = projection(**options), percents(level)
     ahead = outlook(problem, parameters, provenance.engine, h, oxt, chosen)
     settings = {"h": ahead.offset.shape[1], "level": levels, **chosen.settings}
-    result = Forecast(problem, parameters, ahead, levels, record(settings, source=provenance))
-    rates = result._rates[:, 1:]
-    wrong = ~(rates <= 1) if result.kind == "q" else ~np.isfinite(rates)
-    if wrong.any():
-        age, year = np.argwhere(wrong)[0]
-        raise InputError(
-            f"the forecast of {result.kind} reaches {rates[age, year]:.4g} at age "
-            f"{result.ages[age]}, year {result.years[year]}; shorten h, fit fewer old ages, "
-            "or check jumpchoice and oxt"
-        )
-    return result
+    if oxt is not None:
+        settings["oxt"] = ahead.offset
+    made = record(settings, source=provenance)
+    return checked(Forecast(problem, parameters, ahead, levels, made))

@@ -102,6 +102,22 @@ def _jump_off(
     return observed, np.where(usable, observed / inverse_link(problem.model.link, predictor), 1.0)
 
 
+def outlook_from(
+    problem: FitProblem,
+    parameters: Parameters,
+    dynamics: Dynamics,
+    h: int,
+    oxt: Any,
+    jumpchoice: str,
+) -> Outlook:
+    """The outlook under index models that are already estimated."""
+    offset = _future_offset(problem, horizon(h), oxt)
+    _require_terms(parameters, dynamics)
+    if jumpchoice == "fit":
+        return Outlook(dynamics, offset)
+    return Outlook(dynamics, offset, *_jump_off(problem, parameters, dynamics))
+
+
 def outlook(
     problem: FitProblem,
     parameters: Parameters,
@@ -111,14 +127,10 @@ def outlook(
     projection: Projection,
 ) -> Outlook:
     """Estimate the index models, with R's ARIMA estimates if ``engine`` is ``"r"``."""
-    offset = _future_offset(problem, horizon(h), oxt)
     if engine == "r":
         from ..r._engine import estimate_arima_in_r
 
         dynamics = estimate_dynamics(parameters, projection, estimate_arima_in_r)
     else:
         dynamics = estimate_dynamics(parameters, projection)
-    _require_terms(parameters, dynamics)
-    if projection.jumpchoice == "fit":
-        return Outlook(dynamics, offset)
-    return Outlook(dynamics, offset, *_jump_off(problem, parameters, dynamics))
+    return outlook_from(problem, parameters, dynamics, h, oxt, projection.jumpchoice)

@@ -55,6 +55,18 @@ class Arima(Frozen):
     def description(self) -> str:
         return arima_name(self.order, self.constant is not None)
 
+    def estimates(self) -> dict[str, object]:
+        """The model and its estimates by name."""
+        found: dict[str, object] = {"model": self.description}
+        if self.constant is not None and self.order[1]:
+            found.update(drift=self.constant, drift_se=self.drift_error)
+        elif self.constant is not None:
+            found["mean"] = self.constant
+        found["sigma"] = math.sqrt(self.sigma2)
+        for name, terms in (("ar", self.ar), ("ma", self.ma)):
+            found.update({f"{name}{lag}": term for lag, term in enumerate(terms, start=1)})
+        return found
+
     def _trend(self, steps: int = 0) -> Floats:
         return (self.constant or 0.0) * regressor(self.order[1], self.series.size + steps)
 
@@ -173,6 +185,10 @@ class Arimas(Frozen):
     def drift_loading(self) -> Floats:
         """(N, N): times standard normals, the error of the estimated drifts."""
         return np.diag([model.drift_error for model in self.models])
+
+    def estimates(self) -> list[dict[str, object]]:
+        """For each index, its model and estimates by name."""
+        return [model.estimates() for model in self.models]
 
     def fill(self, indexes: Floats) -> Floats:
         """(N, n) indexes with their interior gaps filled."""

@@ -11,7 +11,7 @@ from .._base.errors import FitError, InputError
 from .._base.results import Frozen
 from ._arima import Arima, Arimas, Order, arima_name
 from ._arima_fit import estimate_arima as estimate_arima_natively
-from ._indexes import IndexLaw
+from ._indexes import IndexLaw, impulse_response
 from ._parameters import Parameters
 from ._projection import MIN_LOOKBACK, Projection
 from ._random_walk import RandomWalk, estimate_random_walk
@@ -64,7 +64,7 @@ class IndexModel(Frozen):
         if step <= 0:
             return np.zeros((h + 1, count, count))
         law = self.law(step + h)
-        response = _impulse_response(law)
+        response = impulse_response(law.ar, law.ma, step + h)
         windows = sliding_window_view(response, step, axis=1)
         total = np.einsum("itu,ju->tij", windows, response[:, :step])
         total *= law.loading @ law.loading.T
@@ -72,16 +72,6 @@ class IndexModel(Frozen):
             drift = law.drift_loading @ law.drift_loading.T
             total += np.multiply.outer(step * (step + np.arange(h + 1)), drift)
         return total
-
-
-def _impulse_response(law: IndexLaw) -> Floats:
-    """(N, H): how each index moves 0, 1, ... steps after a unit shock to it."""
-    count, steps = law.centre.shape
-    response = np.hstack([np.ones((count, 1)), law.ma, np.zeros((count, steps))])[:, :steps]
-    for t in range(1, steps):
-        lags = min(t, law.ar.shape[1])
-        response[:, t] += np.sum(law.ar[:, :lags] * response[:, t - 1 :: -1][:, :lags], axis=1)
-    return response
 
 
 @dataclass(frozen=True, eq=False, repr=False)

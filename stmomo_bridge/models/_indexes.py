@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._base.arrays import Floats
 from .._base.results import Frozen
 
@@ -30,3 +32,14 @@ class IndexLaw(Frozen):
     """(N, N)."""
     drift_loading: Floats | None = None
     """(N, N)."""
+
+
+def impulse_response(ar: Floats, ma: Floats, steps: int) -> Floats:
+    """(..., steps): what a unit shock adds to its index 0, 1, ... steps later."""
+    effect = np.zeros((*ar.shape[:-1], steps))
+    effect[..., 0] = 1.0
+    effect[..., 1 : 1 + ma.shape[-1]] = ma[..., : steps - 1]
+    for step in range(1, steps):
+        for lag in range(min(step, ar.shape[-1])):
+            effect[..., step] += ar[..., lag] * effect[..., step - 1 - lag]
+    return effect

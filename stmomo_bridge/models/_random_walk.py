@@ -39,6 +39,13 @@ class RandomWalk(Frozen):
         """(N, N): times standard normals, the error of the estimated drift."""
         return self.loading / np.sqrt(self.span)
 
+    def estimates(self) -> list[dict[str, object]]:
+        """For each index, its model and estimates by name."""
+        return [
+            {"model": self.description, "drift": d, "drift_se": s / np.sqrt(self.span), "sigma": s}
+            for d, s in zip(self.drift, np.sqrt(np.diag(self.sigma)))
+        ]
+
     def fill(self, indexes: Floats) -> Floats:
         """(N, n) indexes with each interior gap bridged by its mean: a straight line."""
         times, seen = np.arange(indexes.shape[1]), ~np.isnan(indexes[0])

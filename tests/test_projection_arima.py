@@ -1,0 +1,186 @@
+"""The native ARIMA estimator against dense Gaussian algebra and R's forecast package."""
+
+import functools
+
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
+
+import stmomo_bridge as sb
+from cython_kernels.arima import Criterion
+from rtools import r
+from stmomo_bridge.models._arima import Arima
+from stmomo_bridge.models._arima_fit import estimate_arima
+from stmomo_bridge.models._arima_order import kpss_statistic
+
+DIFFUSE = 2e-5
+"""The filter starts a level with variance 1e6, as R does; the dense twin with infinite variance."""
+
+LAST_STEP = 2e-5
+"""Rounding decides whether the search takes its last step: R's own coefficients move by 1e-5
+when a series is multiplied by 1 + 1e-13. Most cases agree to 1e-8."""
+
+PROCESSES = [
+    ([], 1, []),
+    ([0.6], 0, []),
+    ([-0.4], 1, []),
+    ([], 1, [-0.95]),
+    ([0.5, -0.3], 0, [0.4]),
+    ([0.98], 1, [0.3, -0.2, 0.1]),
+    ([0.2], 2, [0.5]),
+]
+
+
+def with_gaps(series, *positions):
+    series = np.array(series)
+    series[list(positions)] = np.nan
+    return series
+
+
+def autocovariances(ar, ma, size):
+    response = lfilter([1, *ma], [1, *np.negative(ar)], np.eye(1, 3000)[0])
+    return toeplitz([response[lag:] @ response[: 3000 - lag] for lag in range(size)])
+
+
+def dense_conditional(series, ar, d, ma):
+    """The mean and variance of the missing values, from the precision of the d-th differences."""
+    difference = np.diff(np.eye(series.size), d, axis=0)
+    precision = difference.T @ np.linalg.solve(autocovariances(ar, ma, series.size - d), difference)
+    hidden = np.isnan(series)
+    covariance = np.linalg.inv(precision[np.ix_(hidden, hidden)])
+    return -covariance @ precision[np.ix_(hidden, ~hidden)] @ series[~hidden], np.diag(covariance)
+
+
+@pytest.mark.parametrize("ar, d, ma", PROCESSES)
+def test_forecasts_and_filled_gaps_are_the_gaussian_conditional_means(ar, d, ma):
+    series = with_gaps(np.random.default_rng(1).normal(size=30), 12, 27, 28)
+    constant = 0.3 if d < 2 else None
+    trend = (constant or 0) * np.arange(1.0, 36) ** min(d, 1)
+    model = Arima(series, (len(ar), d, len(ma)), ar, ma, constant, 2.0)
+    padded = np.append(series, np.full(5, np.nan))
+    means, variances = dense_conditional(padded - trend, ar, d, ma)
+    means += trend[np.isnan(padded)]
+    np.testing.assert_allclose(model.fill(series)[[12, 27, 28]], means[:3], atol=DIFFUSE)
+    np.testing.assert_allclose(model.forecast(5)[0], means[3:], atol=DIFFUSE)
+    np.testing.assert_allclose(model.forecast(5)[1], 2 * variances[3:], rtol=DIFFUSE)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_criteria_and_their_gradients_are_the_dense_ones(exact):
+    series = np.cumsum(np.random.default_rng(2).normal(size=40))
+
+    def twin(point):
+        ar, changes = np.tanh(point[0]) if exact else point[0], np.diff(series) - point[2]
+        if not exact:
+            errors = lfilter([1], [1, point[1]], changes[1:] - ar * changes[:-1])
+            return np.log(np.mean(errors**2)) / 2
+        covariance = autocovariances([ar], [point[1]], changes.size)
+        squares = changes @ np.linalg.solve(covariance, changes) / changes.size
+        return (np.log(squares) + np.linalg.slogdet(covariance)[1] / changes.size) / 2
+
+    criterion = Criterion(series, np.arange(1.0, 41), (1, 1, 1), np.ones(3), exact)
+    point = np.array([0.5, 0.2, -0.1])
+    slopes = [(twin(point + step) - twin(point - step)) / 2e-3 for step in 1e-3 * np.eye(3)]
+    np.testing.assert_allclose(criterion.gradient(point), slopes, atol=DIFFUSE)
+    before = twin(point)
+    value, converged = criterion.minimise(point)
+    assert converged and value < before
+    assert value == pytest.approx(twin(point), abs=DIFFUSE)
+
+
+def test_the_error_of_a_drift_is_that_of_generalised_least_squares():
+    model = Arima(np.arange(25.0), (1, 1, 1), [0.5], [0.3], 1.0, 4.0)
+    information = np.linalg.inv(autocovariances([0.5], [0.3], 24)).sum()
+    assert model.drift_error == pytest.approx(2 / np.sqrt(information), rel=DIFFUSE)
+
+
+def test_a_straight_line_is_carried_on_with_no_spread():
+    for order in (None, (1, 1, 0)):
+        means, variances = estimate_arima(-0.5 * np.arange(1.0, 13), order, True).forecast(3)
+        np.testing.assert_allclose(means, [-6.5, -7, -7.5], atol=1e-12)
+        np.testing.assert_allclose(variances, 0, atol=1e-20)
+
+
+@functools.cache
+def indexes():
+    """Real period and cohort indexes; the clipped cohorts lead with missing values."""
+    found = {}
+    for model in (sb.lc(), sb.apc(), sb.m7()):
+        fit = sb.fit(model, sb.datasets.ew_male(), ages=range(55, 90), clip=3, engine="native")
+        found.update({f"{model.name} k{i}": kt.to_numpy() for i, kt in fit.kt.iterrows()})
+        if fit.gc is not None:
+            found[f"{model.name} g"] = fit.gc.to_numpy()[:-3]
+    noise = np.random.default_rng(1).normal(size=190)
+    return {
+        **found,
+        "pandemic": with_gaps(found["LC k1"], -3, -2),
+        "lost cohorts": with_gaps(found["M7 g"], 30, -3),
+        "short": found["LC k1"][-9:],
+        "long": np.cumsum(noise - 0.3),
+        "noise": noise[:40] + 2,
+    }
+
+
+def assert_same_as_r(series, order, constant):
+    theirs = r(
+        """model <- if (is.null(order)) forecast::auto.arima(y) else
+          forecast::Arima(y, order = order, include.constant = constant)
+        ahead <- forecast::forecast(model, h = 8, level = 95)
+        list(order = model$arma[c(1, 6, 2)], terms = c(unname(model$coef), model$sigma2),
+             mean = c(ahead$mean), sd = c(ahead$upper - ahead$mean) / qnorm(0.975))""",
+        y=series,
+        order=order and np.array(order),
+        constant=constant,
+    )
+    ours = estimate_arima(series, order, constant)
+    assert ours.order == tuple(theirs["order"])
+    *terms, sigma2 = np.atleast_1d(theirs["terms"])
+    assert ours.sigma2 == pytest.approx(sigma2, rel=1e-6)
+    count, unit = ours.ar.size + ours.ma.size, np.sqrt(sigma2)
+    np.testing.assert_allclose([*ours.ar, *ours.ma], terms[:count], atol=LAST_STEP)
+    level = [] if ours.constant is None else [ours.constant]
+    np.testing.assert_allclose(level, terms[count:], atol=LAST_STEP * unit)
+    means, variances = ours.forecast(8)
+    np.testing.assert_allclose((means - theirs["mean"]) / theirs["sd"], 0, atol=LAST_STEP)
+    np.testing.assert_allclose(np.sqrt(variances), theirs["sd"], rtol=LAST_STEP)
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("name", ["LC k1", "M7 k2", "APC g", "M7 g", "pandemic", "lost cohorts"])
+@pytest.mark.parametrize(
+    "order, constant",
+    [((1, 1, 0), False), *((pdq, True) for pdq in [(0, 1, 0), (1, 1, 0), (0, 1, 1), (1, 2, 0)])],
+)
+def test_estimates_of_a_given_order_are_rs(name, order, constant):
+    assert_same_as_r(indexes()[name], order, constant)
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("name", ["M7 g", "lost cohorts", "noise"])
+@pytest.mark.parametrize("order", [(0, 0, 0), (2, 0, 0), (1, 0, 1), (0, 0, 2)])
+def test_stationary_estimates_are_rs(name, order):
+    assert_same_as_r(indexes()[name], order, True)
+
+
+@pytest.mark.r
+@pytest.mark.parametrize(
+    "name",
+    ["LC k1", "APC k1", "APC g", "M7 k1", "M7 k2", "M7 k3", "M7 g"]
+    + ["pandemic", "lost cohorts", "short", "long", "noise"],
+)
+def test_the_chosen_order_is_auto_arimas(name):
+    assert_same_as_r(indexes()[name], None, True)
+
+
+@pytest.mark.r
+def test_kpss_statistic_is_urcas():
+    series = indexes()["M7 k2"]
+    theirs = r("urca::ur.kpss(y, 'mu', use.lag = trunc(3 * sqrt(51) / 13))@teststat", y=series)
+    assert kpss_statistic(series) == pytest.approx(theirs, rel=1e-12)
+
+
+def test_a_start_that_stops_r_gives_a_stationary_model_and_a_warning():
+    with pytest.warns(sb.FitWarning, match="R would stop"):
+        model = estimate_arima(indexes()["LC k1"], (2, 0, 0), True)
+    assert np.abs(np.roots([1, *-model.ar])).max() < 1

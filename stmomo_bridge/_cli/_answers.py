@@ -1,0 +1,32 @@
+"""What a command has to show, in a form that every kind of output can use."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A result, which prints itself and gives its main table, with what goes beside it."""
+
+    result: Any
+    figures: Mapping[str, Any]
+    """The head of the JSON. DataFrames among them are sheets of a workbook too."""
+    plot: Callable[[], Any]
+    shown: Any = None
+    """A DataFrame to print under the result."""
+    reported: Mapping[str, Any] = field(default_factory=dict)
+    """For a valuation, the arguments of ``report``."""
+
+
+def of_distribution(value: Any, fit: Any, **more: Any) -> Answer:
+    """A distribution's figures, each with its standard error."""
+    figures = {
+        "mean": value.mean(),
+        "standard_error": value.standard_error(),
+        "std": value.std(),
+        "nsim": value.nsim,
+        "n_basis": value.n_basis,
+        "statistics": value.statistics(),
+    }
+    return Answer(value, figures | more, value.hist, reported={"result": value, "fit": fit})

@@ -1,0 +1,61 @@
+"""The command that says what is installed, and what to do about the rest."""
+
+import json
+import platform
+from importlib import metadata
+from typing import Any
+
+import typer
+
+from .._base import machine
+from .._base.version import VERSION
+from ._wording import reworded
+
+_NEEDED = ("numpy", "scipy", "pandas", "matplotlib", "jinja2", "openpyxl", "xlrd")
+_EXTRAS = {"distributed": ("cluster", "--scheduler"), "xarray": ("xarray", "to_xarray")}
+
+
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _kernels() -> tuple[str | None, str | None]:
+    """The instructions that the kernels use, or why they do not load."""
+    try:
+        from cython_kernels.survival import instruction_set
+    except ImportError as error:
+        return None, f"the kernels do not load ({error}); install stmomo-bridge again"
+    return instruction_set(), None
+
+
+def doctor(as_json: bool = typer.Option(False, "--json", help="Print JSON.")) -> None:
+    """Show which R, StMoMo and kernels were found, and the fix for what is missing."""
+    found: dict[str, Any] = {"stmomo-bridge": VERSION, "python": platform.python_version()}
+    found |= {name: _version(name) for name in (*_NEEDED, *_EXTRAS)}
+    found["kernels"], broken = _kernels()
+    faults = [f"{name} is missing; run `pip install {name}`" for name in _NEEDED if not found[name]]
+    faults += [broken] if broken else []
+    advice = [
+        f'{use} needs {name}; run `pip install "stmomo-bridge[{extra}]"`'
+        for name, (extra, use) in _EXTRAS.items()
+        if not found[name]
+    ]
+    engine = None
+    if not faults:
+        from ..r._session import diagnosis
+
+        versions, problem = diagnosis()
+        found |= versions
+        engine = "native" if problem else "r"
+        advice += [reworded(problem, {"engine": "--engine"})] if problem else []
+    found |= {"cores": machine.cores(), "engine": engine}
+    if as_json:
+        print(json.dumps({**found, "fixes": faults + advice}, indent=2))
+    else:
+        print(*(f"{name:<15}{fact or 'not found'}" for name, fact in found.items()), sep="\n")
+        print("", *(faults + advice or ["Nothing is missing."]), sep="\n")
+    if faults:
+        raise typer.Exit(1)

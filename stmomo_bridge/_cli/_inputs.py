@@ -1,0 +1,216 @@
+"""From options to the library's data, fits, scenarios and interest."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import stmomo_bridge as sb
+
+from .._base.errors import InputError
+from . import _parse
+from ._groups import flag_of
+from ._options import Data, Interest, Model, Mortality, Projection, Simulation, Table, Window
+from ._wording import spoken_as
+
+_MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
+_SHORT_RATES = {"vasicek": "Vasicek", "cir": "CIR", "hull-white": "HullWhite"}
+_LAYOUT = ("series", "sheet", "columns", "where", "decimal")
+
+Reach = Callable[[int, int], int]
+"""The last time that a valuation reads, from the table's last age and the year of time 0."""
+
+
+class Future(NamedTuple):
+    """Future death rates, the fit behind them if it is at hand, and the stream that drew them."""
+
+    rates: Any
+    fit: Any
+    stream: "sb.RandomStream"
+
+
+def _checked(flag: str, function: Any, arguments: Mapping[str, Any], *own: str) -> None:
+    """Refuse keywords that the function lacks, and the lack of those that it needs."""
+    known = {k: v for k, v in inspect.signature(function).parameters.items() if k not in own}
+    for name in arguments.keys() - known.keys():
+        raise InputError(f"{flag} has no argument {name!r}; it takes {', '.join(known) or 'none'}")
+    if lacking := [k for k, v in known.items() if v.default is v.empty and k not in arguments]:
+        raise InputError(f"{flag} lacks {', '.join(lacking)}; write name:{lacking[0]}=VALUE,...")
+
+
+def _known(flag: str, name: str, names: Any) -> str:
+    if name not in names:
+        raise InputError(f"{flag} must be one of {', '.join(names)}; got {name!r}")
+    return name
+
+
+def made(flag: str, maker: Any, arguments: Mapping[str, Any], **own: Any) -> Any:
+    """``maker(**own, **arguments)``, where the arguments are the user's."""
+    _checked(flag, maker, arguments, *own)
+    return maker(**own, **arguments)
+
+
+def model(spec: _parse.Spec, link: str | None) -> "sb.Model":
+    """A standard model. A link among its arguments wins."""
+    maker = getattr(sb, _known("--model", spec.name, _MODELS))
+    return made(f"--model {spec.name}", maker, ({"link": link} if link else {}) | spec.arguments)
+
+
+def side_file(name: str, reader: Any, path: str, options: Mapping[str, str] | None) -> Any:
+    """The file of ``--NAME``, read as ``--NAME-options`` says."""
+    flag, arguments = f"--{name}-options", dict[str, Any](options or {})
+    if "per" in arguments:
+        arguments["per"] = _parse.plain(arguments["per"])
+    with spoken_as(**{key: f"{flag} {key}=" for key in inspect.signature(reader).parameters}):
+        return made(flag, reader, arguments, path=path)
+
+
+def saved_result(data: Data) -> Any:
+    """What FILES holds if it is one saved file; else None."""
+    from .._storage._archive import is_saved
+
+    if not data.files or not (is_saved(data.files[0]) or data.files[0].endswith(".smb")):
+        return None
+    if len(data.files) > 1:
+        raise InputError(f"{data.files[0]} is a saved result, which needs no second file")
+    data.refuse("on a saved file", but=("files",))
+    return sb.load(data.files[0])
+
+
+def source(data: Data, window: Window) -> Any:
+    """Deaths and exposures, a table of rates, or whatever was saved."""
+    if (saved := saved_result(data)) is not None:
+        return saved
+    layout = data.given(*_LAYOUT) | window.given("ages", "years")
+    if data.death_rates:
+        data.refuse("with --death-rates", "files", "exposure_type")
+        with spoken_as(kind="--file-kind"):
+            return sb.read_rates(data.death_rates, **layout, **data.given("per", kind="file_kind"))
+    if not data.files:
+        data.refuse("on the bundled sample; name your FILES")
+        return sb.datasets.ew_male()
+    if len(data.files) > 2:
+        raise InputError(
+            f"FILES are at most two, deaths and exposures; got {', '.join(data.files)}"
+        )
+    data.refuse("on deaths and exposures; give rates as --death-rates", "file_kind", "per")
+    paths: Any = data.files
+    return sb.read_data(*paths, **layout, **data.given("exposure_type"))
+
+
+def unusable(found: Any, wanted: str) -> InputError:
+    """The error for a saved file of the wrong kind."""
+    return InputError(f"this command needs {wanted}; the file holds a {type(found).__name__}")
+
+
+def fitted(found: Any, window: Window, chosen: Model) -> Any:
+    """A fit of the data, or the one that was saved."""
+    if isinstance(found, sb.MortalityData):
+        return sb.fit(
+            model(chosen.model, chosen.link), found, **window.given(), **chosen.given("engine")
+        )
+    if isinstance(found, sb.RateTable):
+        window.refuse("on a fit to rates", "clip", "zero_cohorts")
+        chosen.refuse("on a fit to rates", "engine")
+        return sb.fit_classical(model(chosen.model, chosen.link), found, **window.given())
+    if not isinstance(found, (sb.Fit, sb.ClassicalFit)):
+        raise unusable(found, "data or a fit")
+    for group in (window, chosen):
+        group.refuse("on a saved fit")
+    return found
+
+
+def dynamics(projection: Projection) -> dict[str, Any]:
+    """The options of ``forecast`` and ``simulate``."""
+    return {name: None if value == "auto" else value for name, value in projection.given().items()}
+
+
+def _life_table(data: Data, table: Table, reach: Reach) -> Any:
+    assert table.life_table is not None
+    data.refuse("with --life-table", "files", "death_rates", "exposure_type")
+    options = data.given(*_LAYOUT, "per", kind="file_kind")
+    options |= table.given("issue_age", year="table_year")
+    with spoken_as(kind="--file-kind", year="--table-year"):
+        read = sb.read_life_table(table.life_table, **options)
+    scale: Any = table.improvement_rate
+    if table.improvement is None:
+        table.refuse("without --improvement", "improvement_options")
+    else:
+        table.refuse("with --improvement", "improvement_rate")
+        reader = sb.read_improvement_scale
+        scale = side_file("improvement", reader, table.improvement, table.improvement_options)
+    if scale is None:
+        table.refuse("without --improvement or --improvement-rate", "base_year")
+        return read
+    if table.base_year is None:
+        raise InputError("an improvement needs --base-year, the year that the table stands for")
+    years = reach(int(read.ages[-1]), table.base_year)
+    return read.project(scale, base_year=table.base_year, h=max(years, 1))
+
+
+def _resampled(fit: Any, simulation: Simulation, stream: "sb.RandomStream") -> tuple[Any, int]:
+    """What to simulate from, and the paths for each of its sets of parameters."""
+    if (count := simulation.bootstrap) is None:
+        return fit, simulation.nsim
+    if count < 1 or simulation.nsim % count:
+        raise InputError(f"--bootstrap must divide --nsim, {simulation.nsim}; got {count}")
+    return sb.bootstrap(fit, count, seed=stream), simulation.nsim // count
+
+
+def future(options: Mortality, reach: Reach, *, found: Any = None, market: bool = False) -> Future:
+    """Rates for exactly the years that are read, as R's stream depends on their number.
+
+    ``found`` is a source that is already read. With ``market``, interest or assets are random.
+    """
+    simulation, stream = options.simulation, sb.RandomStream(options.simulation.seed)
+    if found is None and options.table.life_table:
+        found = _life_table(options.data, options.table, reach)
+    else:
+        options.table.refuse("without --life-table")
+        found = source(options.data, options.window) if found is None else found
+    if options.table.life_table or isinstance(found, (sb.LifeTable, sb.Scenarios, sb.Forecast)):
+        for group in (options.window, options.model, options.projection):
+            group.refuse("on rates that need no model")
+        used = ("seed",) if isinstance(found, sb.Scenarios) else ("seed", "nsim")
+        simulation.refuse("on rates that need no simulation", but=used if market else ())
+        return Future(found, None, stream)
+    fit = fitted(found, options.window, options.model)
+    draws, nsim = _resampled(fit, simulation, stream)
+    h = max(reach(int(fit.ages[-1]), int(fit.years[-1])), 1)
+    settings = dynamics(options.projection) | simulation.given("rng")
+    with spoken_as(h="the number of years to simulate"):
+        return Future(draws.simulate(nsim, h, stream, **settings), fit, stream)
+
+
+def interest(options: Interest) -> Any:
+    """A rate, a curve or a short-rate model."""
+    spec, curve = options.short_rate, None
+    if options.curve is None:
+        options.refuse("without --curve", "curve_options")
+    else:
+        curve = side_file("curve", sb.read_yield_curve, options.curve, options.curve_options)
+    own = {"curve": curve} if spec and spec.name == "hull-white" else {}
+    chosen = options.given("rate", "annual_rate", "curve", "short_rate").keys() - own.keys()
+    if len(chosen) > 1:
+        raise InputError(f"{' and '.join(sorted(map(flag_of, chosen)))} both set the interest")
+    if options.annual_rate is not None:
+        return sb.annual_effective(options.annual_rate)
+    if spec is None:
+        return (options.rate or 0.0) if curve is None else curve
+    if own and curve is None:
+        raise InputError("--short-rate hull-white needs --curve, the yield curve that it fits")
+    maker = getattr(sb, _SHORT_RATES[_known("--short-rate", spec.name, _SHORT_RATES)])
+    return made(f"--short-rate {spec.name}", maker, spec.arguments, **own)
+
+
+def assumptions(
+    mortality: Mortality, options: Interest, reach: Reach, years: int, found: Any = None
+) -> tuple[Future, Any]:
+    """Future mortality, then ``years`` of interest on the same paths and from the same stream."""
+    spec, r = options.short_rate, interest(options)
+    if options.scheme is not None and (spec is None or spec.name != "vasicek"):
+        options.refuse("without --short-rate vasicek", "scheme")
+    ahead = future(mortality, reach, found=found, market=spec is not None)
+    if spec is not None:
+        nsim = getattr(ahead.rates, "nsim", mortality.simulation.nsim)
+        r = r.simulate(nsim, max(years, 1), ahead.stream, **options.given("scheme"))
+    return ahead, r

@@ -1,0 +1,197 @@
+"""The options that several commands share."""
+
+from dataclasses import dataclass
+
+from . import _parse as p
+from ._groups import Group, option, switch
+from ._parse import Spec
+
+_OLDEST = 200
+
+
+@dataclass(frozen=True)
+class Data(Group):
+    title = "Data"
+
+    files: list[str] | None = option(
+        "Deaths, then exposures (HMD, CSV or Excel); one file with both; or a saved .smb file. "
+        "Default: the bundled males of England and Wales.",
+        p.path,
+        many=True,
+    )
+    death_rates: str | None = option(
+        "Rates by age and year, instead of FILES. LC or CBD is fitted by least squares.", p.path
+    )
+    series: str | None = option(
+        "female, male, total, or another series of the file.", p.text, "NAME"
+    )
+    sheet: str | None = option("The sheet of a workbook.", p.text, "NAME")
+    columns: str | None = option("Names for the columns, such as year,age,deaths,exposure.")
+    where: dict[str, str] | None = option("Keep some rows, such as country=ITA.", p.pairs)
+    decimal: str | None = option("The decimal mark, if the file leaves it open.", p.text, "MARK")
+    exposure_type: str | None = option("central or initial, if the file does not say.")
+    file_kind: str | None = option("What a file of rates holds, such as m or q.")
+    per: float | None = option("1000 for rates per mille that are not marked so.", p.real)
+
+
+@dataclass(frozen=True)
+class Table(Group):
+    title = "A life table instead of a model"
+
+    life_table: str | None = option("A life table (HMD, CSV, Excel or XTbML).", p.path)
+    table_year: str | None = option("The year or period, if the file has several.", p.text, "YEAR")
+    issue_age: int | None = option("The issue age, for a select table.", p.whole)
+    improvement: str | None = option("An improvement scale to project the table with.", p.path)
+    improvement_options: dict[str, str] | None = option(
+        "How to read it: series, sheet, columns, per, decimal.", p.pairs
+    )
+    improvement_rate: float | None = option("One yearly improvement for all ages instead.", p.real)
+    base_year: int | None = option("The table's year, which is time 0 of the projection.", p.whole)
+
+
+@dataclass(frozen=True)
+class Window(Group):
+    title = "Cells to fit"
+
+    ages: list[int] | None = option("The ages, such as 55-89. Default: all.", p.labels)
+    years: list[int] | None = option("The years, such as 1965-2016. Default: all.", p.labels)
+    clip: int | None = option("Leave out this many of the oldest and youngest cohorts.", p.whole)
+    exclude_years: list[int] | None = option("Years to leave out, such as 2020,2021.", p.labels)
+    zero_cohorts: list[int] | None = option("Years of birth to leave out.", p.labels)
+
+
+@dataclass(frozen=True)
+class Model(Group):
+    title = "Model"
+
+    model: Spec = option(
+        "lc, rh, apc, cbd, m6, m7, m8, plat or cbdx, with any arguments as in m8:xc=89.",
+        p.spec,
+        default="lc",
+    )
+    link: str | None = option("log or logit. Default: StMoMo's for the model.")
+    engine: str | None = option(
+        "r (StMoMo), native (no R, and far faster) or auto (R where it loads). Default: auto."
+    )
+
+
+@dataclass(frozen=True)
+class Projection(Group):
+    title = "Projection"
+
+    gc_order: list[int] | str | None = option(
+        "The cohort index's ARIMA order, or auto. Default: 1,1,0.", p.order
+    )
+    gc_include_constant: bool | None = switch("Give that model no constant.", on=True)
+    gc_lookback: int | None = option("Estimate it from the last N cohorts.", p.whole)
+    kt_method: str | None = option("mrwd (a random walk with drift) or iarima. Default: mrwd.")
+    kt_order: list[int] | str | None = option("The order for iarima. Default: auto.", p.order)
+    kt_include_constant: bool | None = switch("Give those models no constant.", on=True)
+    kt_lookback: int | None = option("Estimate the period trend from the last N years.", p.whole)
+    jumpchoice: str | None = option("Start from the fit or the actual last rates. Default: fit.")
+    drift_uncertainty: bool | None = switch("Add the error of the estimated drift.")
+
+
+@dataclass(frozen=True)
+class Simulation(Group):
+    title = "Simulation"
+
+    nsim: int = option("The number of scenarios.", p.whole, default="20000")
+    seed: int | None = option("As in R's set.seed. Default: chosen, and printed.", p.whole)
+    rng: str | None = option("r, or counter for millions of scenarios. Default: r.")
+    bootstrap: int | None = option("Share the scenarios among N bootstrapped refits.", p.whole)
+
+
+@dataclass(frozen=True)
+class Mortality:
+    """Everything that future death rates are made from."""
+
+    data: Data
+    table: Table
+    window: Window
+    model: Model
+    projection: Projection
+    simulation: Simulation
+
+
+@dataclass(frozen=True)
+class Closure(Group):
+    title = "The oldest ages"
+
+    close_table: bool | None = switch("Use no rate past the last modelled age.", on=True)
+    closure: str | None = option("log-linear, kannisto or coale-kisker. Default: log-linear.")
+    omega: int = option("The age at which the table ends.", p.whole, default="120")
+
+    def years_from(self, x: int, term: int | None = None) -> int:
+        """The most years of life from age ``x`` that a valuation can read."""
+        left = (_OLDEST if self.close_table is False else self.omega) - x
+        return min(left, term or left)
+
+
+@dataclass(frozen=True)
+class Interest(Group):
+    title = "Interest (one of these; by default none)"
+
+    rate: float | None = option("A continuously compounded rate, such as 0.03 or 3%.", p.real)
+    annual_rate: float | None = option("An annual effective rate.", p.real)
+    curve: str | None = option("A yield curve (EIOPA, CSV or Excel).", p.path)
+    curve_options: dict[str, str] | None = option(
+        "How to read it: curve, sheet, compounding, per, decimal.", p.pairs
+    )
+    short_rate: Spec | None = option(
+        "vasicek or cir with kappa, theta, sigma and r0, as in cir:kappa=0.2,theta=0.04,...; "
+        "or hull-white with kappa, sigma and --curve.",
+        p.spec,
+    )
+    scheme: str | None = option("exact or annual steps, for vasicek. Default: exact.")
+
+
+@dataclass(frozen=True)
+class Regression(Group):
+    title = "Regression"
+
+    basis: str | None = option("monomials, hermite, laguerre, chebyshev or legendre.")
+    order: int | str | None = option("The order of the basis, or auto.", p.degree)
+    standardize: bool | None = switch("Leave the predictors unscaled.", on=True)
+    pred: str | None = option("rate regresses on the death rate instead of the model's state.")
+    variance_reduction: str | None = option("antithetic, control, sobol, a list of them, or auto.")
+    n_inner: int | None = option("Inner paths in each scenario.", p.whole)
+
+
+@dataclass(frozen=True)
+class Payments(Group):
+    title = "Payments"
+
+    timing: str | None = option("arrears or advance. Default: arrears.")
+    frequency: int | None = option("Instalments a year. Default: 1.", p.whole)
+    deferred: int | None = option("Years before payments start.", p.whole)
+    term: int | None = option("Pay for at most N years.", p.whole)
+    guaranteed: int | None = option(
+        "Pay the first N years whether or not the life survives.", p.whole
+    )
+    escalation: float | None = option("The yearly rise of the payments.", p.real)
+
+
+@dataclass(frozen=True)
+class Nested(Group):
+    title = "Nested simulation"
+
+    outer: int | None = option("Scenarios to check. Default: 200.", p.whole)
+    inner: int | None = option("New paths in each of them. Default: 20000.", p.whole)
+
+
+@dataclass(frozen=True)
+class Session(Group):
+    title = "Settings and output"
+
+    settings: str | None = option("A TOML file of options. Those typed here win.", p.path)
+    json: bool | None = switch("Print JSON instead of a table.")
+    out: list[str] | None = option(
+        "Write .csv, .xlsx, .json, a plot (.png, .pdf, .svg), the result (.smb) or a valuation's "
+        "report (.html). May be repeated.",
+        p.path,
+        many=True,
+    )
+    workers: int | None = option("Threads to use. Default: all cores.", p.whole)
+    scheduler: str | None = option("Run on this Dask scheduler.", p.text, "ADDRESS")
+    progress: bool | None = switch("Show progress even on short work, or off a terminal.")

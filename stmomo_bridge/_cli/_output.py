@@ -1,0 +1,158 @@
+"""Printing an answer, and writing it to files."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import stmomo_bridge as sb
+
+from .._base.errors import InputError
+from .._storage._atomic import destination, replacing
+from ._answers import Answer
+
+_MOST_ROWS = 1_048_575
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(answer: Answer) -> str:
+    """For a terminal."""
+    return repr(answer.result) + ("" if answer.shown is None else f"\n\n{answer.shown.to_string()}")
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(drop=not any(table.index.names))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        rows = _flat(value).rename(columns=lambda name: str(name).replace(" ", "_"))
+        value = rows.to_dict("records")
+    elif isinstance(value, (np.ndarray, np.generic, pd.Series)):
+        value = value.tolist()
+    elif is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return (
+        None if value is pd.NA or isinstance(value, float) and not math.isfinite(value) else value
+    )
+
+
+def as_json(answer: Answer, warnings: Sequence[str]) -> str:
+    """Strict JSON, with null for what is not a number."""
+    name, facts = answer.result._describe()
+    document = {"name": name, **answer.figures, "description": facts}
+    if made := getattr(answer.result, "provenance", None):
+        document |= {"seed": made.seed, "engine": made.engine, "provenance": made}
+    return json.dumps(_plain({**document, "warnings": warnings}), indent=2, default=str)
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet takes text that starts with an apostrophe for text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _write_csv(answer: Answer, path: str, _: Sequence[str]) -> None:
+    table = _flat(answer.result.to_frame()).rename(columns=_inert)
+    for name in table.select_dtypes(exclude="number"):
+        table[name] = table[name].map(_inert)
+    with replacing(path) as stream:
+        table.to_csv(stream, index=False)
+
+
+def _rows(table: pd.DataFrame) -> list[Any]:
+    if len(table) > _MOST_ROWS:
+        raise InputError(f"{len(table):,} rows are more than an Excel sheet holds; write a .csv")
+    return [list(_flat(table)), *_flat(table).astype(object).to_numpy().tolist()]
+
+
+def _write_workbook(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value := _plain(value), str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"  # Never a formula.
+        return text
+
+    name, facts = answer.result._describe()
+    tables = {k: v for k, v in answer.figures.items() if isinstance(v, pd.DataFrame)}
+    if not any(map((main := answer.result.to_frame()).equals, tables.values())):
+        tables["table"] = main
+    about = [[name], *facts.items(), *answer.result.provenance.versions.items()]
+    sheets = {title: _rows(table) for title, table in tables.items()}
+    book = Workbook(write_only=True)
+    for title, rows in {"about": about + [["warning", w] for w in warnings], **sheets}.items():
+        sheet = book.create_sheet(title)
+        for letter in "ABCDEFGHIJKL":
+            sheet.column_dimensions[letter].width = 20
+        for row in rows:
+            sheet.append([cell(value) for value in row])
+    with replacing(path) as stream:
+        book.save(stream)
+
+
+def _write_json(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+    with replacing(path) as stream:
+        stream.write(f"{as_json(answer, warnings)}\n".encode())
+
+
+def _write_plot(answer: Answer, path: str, _: Sequence[str]) -> None:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure = answer.plot().figure
+    with replacing(path) as stream:
+        figure.savefig(stream, format=_suffix(path)[1:], dpi=150)
+    plt.close(figure)
+
+
+def _write_report(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+    import matplotlib
+
+    if not answer.reported:
+        raise InputError(f"cannot write {path!r}: a report is of one value, and these are several")
+    matplotlib.use("agg")
+    sb.report(path=path, notes=[f"Warning: {text}" for text in warnings], **answer.reported)
+
+
+_WRITERS: dict[str, Callable[[Answer, str, Sequence[str]], None]] = {
+    ".csv": _write_csv,
+    ".xlsx": _write_workbook,
+    ".json": _write_json,
+    **dict.fromkeys((".png", ".pdf", ".svg"), _write_plot),
+    ".smb": lambda answer, path, _: sb.save(answer.result, path),
+    ".html": _write_report,
+}
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def check_outputs(paths: Sequence[str], inputs: Sequence[str], *, reports: bool) -> None:
+    """Refuse, before the work is done, files that cannot or must not be written."""
+    allowed = [suffix for suffix in _WRITERS if reports or suffix != ".html"]
+    read = [file for file in map(os.path.expanduser, inputs) if os.path.exists(file)]
+    for path in paths:
+        if _suffix(path) not in allowed:
+            raise InputError(f"--out must end in one of {', '.join(allowed)}; got {path!r}")
+        target = destination(path)
+        if target.exists() and any(map(target.samefile, read)):
+            raise InputError(f"--out {path} would replace a file that is read; choose another name")
+
+
+def write(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+    """Write the form that the file's extension asks for."""
+    _WRITERS[_suffix(path)](answer, path, warnings)

@@ -1,0 +1,143 @@
+"""The text of an option as a value. A ``ValueError`` says what the text must be."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+_MOST_LABELS = 10_000
+_WORDS = {"true": True, "false": False}
+
+
+class Spec(NamedTuple):
+    """A model with its arguments, written ``name:key=value,key=value``."""
+
+    name: str
+    arguments: dict[str, Any]
+
+    def __str__(self) -> str:
+        rest = ",".join(f"{key}={value}" for key, value in self.arguments.items())
+        return f"{self.name}:{rest}" if rest else self.name
+
+
+def text(given: str) -> str:
+    """The text itself."""
+    return given
+
+
+def path(given: str) -> str:
+    """A file's name. In a settings file it is relative to that file."""
+    return given
+
+
+def switch(given: object) -> bool:
+    """True or false."""
+    if str(given).lower() not in _WORDS:
+        raise ValueError("true or false")
+    return _WORDS[str(given).lower()]
+
+
+def whole(given: str) -> int:
+    """A whole number."""
+    if not re.fullmatch(r"[-+]?\d+(_\d+)*", given.strip()) or len(given) > 20:
+        raise ValueError("a whole number")
+    return int(given)
+
+
+def real(given: str) -> float:
+    """A number, a percentage such as ``3%``, or a ratio such as ``1/12``."""
+    top, slash, bottom = re.sub(r"%\s*$", "/100", given).partition("/")
+    try:
+        value = float(top) / (float(bottom) if slash else 1.0)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError("a number such as 0.03, 3% or 1/12")
+    return value
+
+
+def several(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """The parser of values with commas between them."""
+
+    def each(given: str) -> list[Any]:
+        try:
+            return [parse(part.strip()) for part in given.split(",")]
+        except ValueError as error:
+            raise ValueError(f"{error}, or several with commas between them") from None
+
+    return each
+
+
+def labels(given: str) -> list[int]:
+    """Ages or years: ``35-90``, ``35:90`` as in R, ``2020,2021``, or ``0-50/10`` in steps."""
+    found: list[int] = []
+    for part in given.replace(" ", "").split(","):
+        match = re.fullmatch(r"(-?\d{1,6})(?:[-:](-?\d{1,6})(?:/([1-9]\d{0,5}))?)?", part)
+        run = match and range(int(match[1]), int(match[2] or match[1]) + 1, int(match[3] or 1))
+        if not run or len(found) + len(run) > _MOST_LABELS:
+            raise ValueError("a rising range such as 35-90, or numbers with commas between them")
+        found += run
+    return found
+
+
+def order(given: str) -> list[int] | str:
+    """An ARIMA order, or ``"auto"``."""
+    if given.lower() == "auto":
+        return "auto"
+    if not re.fullmatch(r"\d{1,3}(,\d{1,3}){2}", given.replace(" ", "")):
+        raise ValueError("p,d,q such as 1,1,0, or auto")
+    return [int(term) for term in given.split(",")]
+
+
+def degree(given: str) -> int | str:
+    """A whole number, or ``"auto"``."""
+    return "auto" if given.lower() == "auto" else whole(given)
+
+
+def pairs(given: str) -> dict[str, str]:
+    """``key=value,key=value``. A value may itself hold commas."""
+    parts = [part.partition("=") for part in re.split(r",(?=[^,=]+=)", given)]
+    found = {key.strip(): value.strip() for key, _, value in parts}
+    if len(found) < len(parts) or not all(found) or not all(found.values()):
+        raise ValueError("key=value, or several with different keys and commas between them")
+    return found
+
+
+def plain(given: str) -> Any:
+    """True, false or a number if the text is one; else the text."""
+    for parse in (switch, whole, real):
+        try:
+            return parse(given)
+        except ValueError:
+            continue
+    return given
+
+
+def spec(given: str) -> Spec:
+    """A name, alone or with arguments."""
+    name, _, rest = given.partition(":")
+    try:
+        arguments = pairs(rest) if rest else {}
+    except ValueError:
+        raise ValueError("a name, or name:key=value,key=value") from None
+    values = {key.replace("-", "_"): plain(value) for key, value in arguments.items()}
+    return Spec(name.strip().lower(), values)
+
+
+def specs(given: str) -> list[Spec]:
+    """Several of ``spec``, with commas between them."""
+    return [spec(part) for part in re.split(r",(?=[^,=:]*(?::|,|$))", given)]
+
+
+METAVARS: dict[Callable[[Any], Any], str] = {
+    path: "FILE",
+    whole: "N",
+    degree: "N",
+    real: "X",
+    labels: "RANGE",
+    order: "P,D,Q",
+    pairs: "KEY=VALUE",
+    spec: "MODEL",
+    specs: "MODELS",
+}
+"""What the help shows for each kind of value."""

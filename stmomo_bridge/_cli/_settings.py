@@ -1,0 +1,77 @@
+"""A TOML file of options."""
+
+import difflib
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import Field
+from typing import Any
+
+from .._base.errors import InputError
+from . import _parse
+
+Options = Mapping[str, Field[Any]]
+
+_MAX_BYTES = 1_000_000
+
+
+def _document(path: str) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        with open(path, "rb") as stream:
+            content = stream.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
+            raise ValueError(f"it is larger than the limit of {_MAX_BYTES // 10**6} MB")
+        return tomllib.loads(content.decode("utf-8-sig"))
+    except (OSError, ValueError, RecursionError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the settings in {path!r} as TOML: {reason}") from None
+
+
+def _text(value: Any) -> str:
+    """A TOML value as it would be typed."""
+    if isinstance(value, list):
+        return ",".join(map(_text, value))
+    if isinstance(value, dict):
+        rest = ",".join(f"{key}={_text(item)}" for key, item in value.items() if key != "name")
+        return f"{value['name']}:{rest}" if "name" in value else rest
+    return str(value)
+
+
+def _known(table: Mapping[str, Any], names: Collection[str], place: str) -> dict[str, Any]:
+    known: dict[str, Any] = {}
+    for key, value in table.items():
+        name = key.replace("-", "_")
+        if name in known:
+            raise InputError(f"{place} sets {key!r} twice")
+        if name not in names:
+            close = difflib.get_close_matches(name, names, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else "the keys are the options' names"
+            raise InputError(f"{place} has the unknown key {key!r}; {hint}")
+        known[name] = value
+    return known
+
+
+def read_settings(path: str, command: str, commands: Mapping[str, Options]) -> dict[str, Any]:
+    """The text of the options that a file sets for a command.
+
+    A key at the top serves every command that has the option; a table named after a command
+    serves that one, and wins.
+    """
+    path = os.path.expanduser(path)
+    document = _document(path)
+    tables = {
+        name: _known(document.pop(name), options, f"[{name}] in {path}")
+        for name, options in commands.items()
+        if isinstance(document.get(name), dict)
+    }
+    shared = _known(document, {name for options in commands.values() for name in options}, path)
+    texts: dict[str, Any] = {}
+    for name, value in {**shared, **tables.get(command, {})}.items():
+        if item := commands[command].get(name):
+            many = item.metadata["many"]
+            each = [_text(one) for one in (value if many and isinstance(value, list) else [value])]
+            if item.metadata["parse"] is _parse.path:
+                each = [os.path.join(os.path.dirname(path), os.path.expanduser(e)) for e in each]
+            texts[name] = each if many else each[0]
+    return texts

@@ -1,0 +1,183 @@
+"""The commands that value annuities, options and longevity indexes."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import stmomo_bridge as sb
+
+from . import _inputs
+from . import _parse as p
+from ._answers import Answer, of_distribution
+from ._groups import Group, groups_in, option
+from ._options import Closure, Interest, Mortality, Nested, Payments, Regression
+from ._wording import spoken_as
+
+
+@dataclass(frozen=True)
+class Lives(Group):
+    title = "Annuity"
+
+    age: int = option("The age at the valuation date.", p.whole, default="65")
+    horizon: int = option(
+        "The valuation date, in years after the last fitted.", p.whole, default="0"
+    )
+    second_age: int | None = option("The age then of a second life, on the same rates.", p.whole)
+    reversion: float | None = option("What the second life alone gets. Default: 1.", p.real)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """All that an annuity's value depends on, but for whose it is and when."""
+
+    payments: Payments
+    interest: Interest
+    mortality: Mortality
+    closure: Closure
+    regression: Regression
+
+    def assumptions(self, x: int, T: int, found: Any = None) -> tuple[_inputs.Future, Any]:
+        """Mortality and interest for an annuity to a life aged ``x`` at time ``T``."""
+        from ..valuation._payments import payments
+
+        paid = payments(**self.payments.given())
+        lived = self.closure.years_from(x, paid.life_years)
+        paying = max(lived, paid.certain_until)
+        return _inputs.assumptions(
+            self.mortality,
+            self.interest,
+            lambda last, _: T + min(last - x, lived - 1),
+            T + paying,
+            found,
+        )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of ``calculate_annuity``."""
+        return self.payments.given() | self.closure.given() | self.regression.given()
+
+
+def _annuity(lives: Lives, terms: Terms, found: Any = None) -> Answer:
+    x, T, options = lives.age, lives.horizon, terms.options
+    youngest = x
+    if lives.second_age is None:
+        lives.refuse("without --second-age", "reversion")
+    else:
+        options["second_life"] = sb.SecondLife(lives.second_age, **lives.given("reversion"))
+        youngest = min(x, lives.second_age)
+    ahead, r = terms.assumptions(youngest, T, found)
+    return of_distribution(sb.calculate_annuity(ahead.rates, T, x, r, **options), ahead.fit)
+
+
+def annuity(lives: Lives, terms: Terms) -> Answer:
+    """Value a life annuity of 1 a year, today or at a future date."""
+    return _annuity(lives, terms)
+
+
+def _valuation(lives: Lives, terms: Terms) -> Answer:
+    """A valuation that was saved, or else the annuity of the options."""
+    found = _inputs.saved_result(terms.mortality.data)
+    if not hasattr(found, "validate"):
+        return _annuity(lives, terms, found)
+    for group in (lives, *groups_in(terms)):
+        group.refuse("on a saved valuation", but=("files",))
+    if isinstance(found, sb.Distribution):
+        return of_distribution(found, None)
+    return Answer(found, {"table": found.to_frame()}, found.plot, reported={"result": found})
+
+
+def _validated(result: Any, nested: Nested) -> "sb.Validation":
+    with spoken_as(n_outer="--outer", n_inner="--inner"):
+        return result.validate(**nested.given(n_outer="outer", n_inner="inner"))
+
+
+def validate(nested: Nested, lives: Lives, terms: Terms) -> Answer:
+    """Check an annuity, or any saved valuation, against nested simulation."""
+    reported = _valuation(lives, terms).reported
+    check = _validated(reported["result"], nested)
+    measures = ("rmse", "noise", "max_error", "mean_error", "mean_error_se", "ks_pvalue")
+    figures = {name: getattr(check, name) for name in measures}
+    figures |= {"hit_frequency": check.hit_frequency(), "statistics": check.compare()}
+    return Answer(check, figures, check.plot, reported={**reported, "validation": check})
+
+
+@dataclass(frozen=True)
+class Page(Nested):
+    title = "Report"
+
+    heading: str | None = option("The heading of the page.", p.text, "TEXT")
+
+
+def report(page: Page, lives: Lives, terms: Terms) -> Answer:
+    """Write the HTML report of an annuity, or of any saved valuation, to --out."""
+    answer = _valuation(lives, terms)
+    reported = {**answer.reported, **page.given(title="heading")}
+    if page.given("outer", "inner"):
+        reported["validation"] = _validated(answer.result, page)
+    return replace(answer, reported=reported)
+
+
+@dataclass(frozen=True)
+class Guarantee(Group):
+    title = "Option"
+
+    age: int = option("The age today.", p.whole, default="55")
+    horizon: list[int] = option("Years to maturity: one, or a range.", p.labels, default="10")
+    conversion_rate: float = option("The annuity that 1 buys.", p.real, default="1/12")
+    account: float = option("The account at maturity.", p.real, default="100")
+
+
+def gao(guarantee: Guarantee, terms: Terms) -> Answer:
+    """Price a guaranteed annuity option."""
+    x, times, last = guarantee.age, guarantee.horizon, max(guarantee.horizon)
+    ahead, r = terms.assumptions(x + last, last)
+    T = times if len(times) > 1 else last
+    result = sb.price_gao(
+        ahead.rates, x, T, guarantee.conversion_rate, guarantee.account, r, **terms.options
+    )
+    figures = {name: getattr(result, name) for name in ("price", "standard_error")}
+    figures |= {"exercise_probability": result.exercise_probability, "table": result.to_frame()}
+    if len(times) > 1:
+        return Answer(result, figures, result.plot)
+    reported = {"result": result, "fit": ahead.fit}
+    return Answer(result, figures, result.annuity.hist, reported=reported)
+
+
+@dataclass(frozen=True)
+class Index(Group):
+    title = "Index"
+
+    index: str = option(
+        "life-expectancy, lifespan-disparity, gini or keyfitz.", default="life-expectancy"
+    )
+    age: list[int] = option("One age, or a range.", p.labels, default="65")
+    horizon: list[int] = option("Years after the last fitted, or a range.", p.labels, default="0")
+    year: list[int] | None = option("Calendar years instead, such as 2020-2050/10.", p.labels)
+    kind: str = option("cohort or period.", default="cohort")
+    method: str | None = option("For disparity: direct, iterative or simulated. Default: direct.")
+
+
+def longevity(
+    index: Index, mortality: Mortality, closure: Closure, regression: Regression
+) -> Answer:
+    """Estimate life expectancy, lifespan disparity or another index."""
+    from ..longevity._surface import surface
+
+    if index.year:
+        index.refuse("with --year", "horizon")
+    x, cohort = min(index.age), index.kind.lower() == "cohort"
+
+    def times(origin: int) -> list[int]:
+        return [year - origin for year in index.year] if index.year else index.horizon
+
+    def reach(last: int, origin: int) -> int:
+        return max(times(origin)) + cohort * max(min(last - x, closure.years_from(x) - 1), 0)
+
+    ahead = _inputs.future(mortality, reach)
+    name, origin = index.index.replace("-", "_"), surface(ahead.rates)._origin
+    options = index.given("kind", "method") | closure.given() | regression.given()
+    if len(index.age) == len(times(origin)) == 1:
+        value = sb.longevity_index(ahead.rates, name, times(origin)[0], x, **options)
+        return of_distribution(value, ahead.fit)
+    years = [origin + time for time in times(origin)]
+    grid = sb.longevity_grid(ahead.rates, name, ages=index.age, years=years, **options)
+    return Answer(grid, {"table": grid.to_frame()}, grid.plot)

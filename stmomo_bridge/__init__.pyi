@@ -92,5 +92,7 @@ from .valuation._portfolio._columns import PolicyError as PolicyError
 from .valuation._portfolio._policies import Policies as Policies
 from .valuation._portfolio._policies import generate_policies as generate_policies
 from .valuation._portfolio._policies import read_policies as read_policies
+from .valuation._portfolio._result import PortfolioValue as PortfolioValue
+from .valuation._portfolio._value import value_portfolio as value_portfolio
 
 __version__: str

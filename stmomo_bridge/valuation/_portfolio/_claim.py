@@ -1,0 +1,110 @@
+"""A book as a claim for the least-squares Monte Carlo estimator."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cython_kernels import portfolio as kernel
+
+from ..._base.arrays import Floats, Ints, Paths, blocks
+from ...lsmc._claim import Claim, Redraw
+from ...scenarios._streams import counter_normals
+from ._book import Book
+from ._lives import AffineLives, Deaths, ScenarioLives
+from ._market import Market, Prices
+
+_CLUSTERED_EFFORT = 16
+"""Scenarios with their own parameters each need a covariance, so their blocks must be smaller."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BookClaim(Claim):
+    """The payoffs are ``sums`` (payoffs, the book's parts) times the parts' discounted cash flows.
+
+    Scenarios end at the horizon, except for mortality that cannot be drawn afresh: that is
+    followed along its own path, beside one market path drawn from ``key`` and ``ids``.
+    """
+
+    book: Book
+    sums: Floats
+    market: Market
+    lives: AffineLives | ScenarioLives
+    ids: Ints
+    key: int
+    smoothed: bool = False
+    """Whether the market's control variate is taken off even where no control is asked for."""
+
+    @property
+    def nsim(self) -> int:
+        return self.ids.size
+
+    def _take(self, paths: Paths) -> "BookClaim":
+        market, lives = self.market.take(paths), self.lives.take(paths)
+        return replace(self, market=market, lives=lives, ids=self.ids[paths])
+
+    def _state(self) -> dict[str, Floats]:
+        state = {**self.market.state(self.book), **self.lives.state()}
+        if self._cluster or (self.market.T > 1 and self.lives.stochastic):
+            state.update({} if self._lawless else {"projected value": self._projected()})
+        return state
+
+    def _projected(self) -> Floats:
+        """The payoff with no shocks, which reflects earlier deaths and drawn parameters too."""
+        redraw = replace(self, smoothed=True)._redraw()
+        values = [
+            redraw.payoff(paths, np.zeros((redraw.dimension, paths.stop - paths.start, 1)))[0, :, 0]
+            for paths in blocks(self.nsim, 256)
+        ]
+        return np.concatenate(values)
+
+    def _flows(self, book: Book, deaths: Deaths, prices: Floats) -> Floats:
+        flows = np.zeros((book.parts, prices.shape[2]))
+        tables = book.reach, book.lines, book.amounts, book.strikes
+        kernel.cash_flows(*deaths[:4], self.market.per_year, prices, *tables, flows)
+        return self.sums @ flows
+
+    def _redraw(self) -> Redraw:
+        law, prices = self.lives.law(), Prices(self.market, self.book)
+        books = {False: self.book, True: self.book.smoothed()}
+
+        def payoff(paths: slice, normals: Floats, *, control: bool) -> Floats:
+            smoothed = control or self.smoothed
+            deaths = law.draw(paths, normals[prices.dimension :])
+            tables = prices.draw(paths, normals[: prices.dimension], smoothed=smoothed)
+            values = self._flows(books[smoothed], deaths, tables)
+            values = np.vstack([values, deaths.control]) if control else values
+            return values.reshape(-1, *normals.shape[1:])
+
+        dimension = prices.dimension + law.dimension
+        return Redraw(dimension, partial(payoff, control=False), partial(payoff, control=True))
+
+    def _payoff(self) -> Floats | None:
+        if not isinstance(self.lives, ScenarioLives) or not self._lawless:
+            return None
+        prices, book, values = Prices(self.market, self.book), self.book.smoothed(), []
+        for paths in blocks(self.nsim, 256):
+            normals = counter_normals(
+                self.key, "portfolio future", self.ids[paths], prices.dimension
+            )
+            tables = prices.draw(paths, normals[..., None], smoothed=True)
+            values.append(self._flows(book, self.lives.take(paths).own(), tables))
+        return np.hstack(values)
+
+    @property
+    def _lawless(self) -> str | None:
+        return self.lives.lawless
+
+    @property
+    def _stochastic(self) -> bool:
+        return self.lives.stochastic or self.market.stochastic
+
+    @property
+    def _cluster(self) -> int | None:
+        return self.lives.cluster
+
+    @property
+    def _effort(self) -> int:
+        followed = self.book.reach[:, -1]
+        numbers = 4 * followed.max() + followed.sum() // 4 + len(self.book.lines) // 4
+        return int(numbers + 1) * (_CLUSTERED_EFFORT if self._cluster else 1)

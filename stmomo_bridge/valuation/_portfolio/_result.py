@@ -1,0 +1,82 @@
+"""A book's value at the horizon, and each product's share of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._base import checks
+from ..._base.arrays import Floats, Ints
+from ...lsmc._distribution import Distribution
+from ...lsmc._inner import Plan
+from ...lsmc._statistics import LINEARISED
+from ...lsmc._validation import Validation
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BookValue(Distribution):
+    """Values by any method, which are validated on the whole book."""
+
+    _fit: Distribution
+    """The least-squares fit to the same inner paths. Its claim is the whole book's."""
+    _regressed: bool
+
+    def validate(
+        self, n_outer: int | None = None, n_inner: int = 400, **options: Any
+    ) -> Validation:
+        """As ``Distribution.validate``, with every policy valued and the market's control variate
+        taken off, so that far fewer inner paths serve."""
+        return super().validate(n_outer, n_inner, **options)
+
+    def _nested(
+        self, chosen: Ints, plan: Plan, key: int | None, done: dict[int, Any]
+    ) -> tuple[Floats, Floats]:
+        return self._fit._nested(chosen, plan, key, done)
+
+    def _influence(self, weights: Floats | float) -> Floats | float:
+        return self._fit._influence(weights) if self._regressed else 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PortfolioValue(BookValue):
+    """The value of a book in each scenario. ``products`` holds that of each product in it."""
+
+    products: Mapping[str, Distribution]
+
+    def contributions(self, p: float = 0.995) -> pd.DataFrame:
+        """Each product's part of the mean, and of the value at risk and shortfall at ``p``.
+
+        The parts add up to the last row, the book's. They are Euler's: a product's mean in the
+        scenarios near the book's quantile, or beyond it. ``stand-alone`` is its own value at risk.
+        """
+        p = checks.number("p", p, above=0, below=1)
+        parts = np.array([each.values for each in self.products.values()])
+        columns = {"mean": parts.mean(axis=1)}
+        for name in ("value_at_risk", "expected_shortfall"):
+            weights = np.asarray(LINEARISED[name](self.values, p).weights)
+            if (
+                not np.isfinite(weights).all() or not weights.any()
+            ):  # Too few scenarios for a window.
+                weights = 1.0 * (self.values == self.values.max())
+            shares = parts @ weights
+            scale = getattr(self, name)(p) / shares.sum() if shares.sum() else 0.0
+            columns[name.replace("_", " ")] = scale * shares
+        table = pd.DataFrame(columns, pd.Index(list(self.products), name="product"))
+        table.loc["total"] = table.sum()
+        table["stand-alone"] = [each.value_at_risk(p) for each in (*self.products.values(), self)]
+        return table
+
+    def to_frame(self) -> pd.DataFrame:
+        """The book's value in each scenario, each product's, and the predictors."""
+        values = {
+            "value": self.values,
+            **{name: each.values for name, each in self.products.items()},
+        }
+        return pd.concat([pd.DataFrame(values), self._fit.state], axis=1).rename_axis("path")
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        title, facts = super()._describe()
+        means = ", ".join(f"{name} {each.mean():,.6g}" for name, each in self.products.items())
+        return title, {**facts, "mean by product": means}

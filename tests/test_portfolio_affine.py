@@ -1,0 +1,80 @@
+"""The affine mortality model against its differential equations, and its calibration."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate
+
+import stmomo_bridge as sb
+from cython_kernels import portfolio as kernel
+
+MODEL = sb.AffineMortality(
+    ages=[65, 30], mu0=[0.011, 4e-4], a=[2e-4, 1e-5], b=[0.1075, 0.09], sigma=0.02, risk_price=0.5
+)
+
+
+@pytest.mark.parametrize("risk_neutral, growth", [(False, 0.1075), (True, 0.0975)])
+def test_survival_solves_the_riccati_equations(risk_neutral, growth):
+    def slope(_, y):
+        return -2e-4 * y[1], 1 + growth * y[1] - 0.02**2 * y[1] ** 2 / 2
+
+    years = [0, 0.5, 10, 55]
+    level, loading = integrate.odeint(slope, [0, 0], years, tfirst=True, rtol=1e-12, atol=1e-13).T
+    for mu, force in ((None, 0.011), (0.03, 0.03)):
+        ours = MODEL.survival(65, years, mu=mu, risk_neutral=risk_neutral)
+        assert_allclose(ours, np.exp(level - loading * force), rtol=1e-8)  # The solver's error.
+
+
+def test_monthly_steps_give_the_closed_form_even_where_the_force_touches_zero():
+    n = 20_000
+    force, alive = np.repeat(MODEL.mu0[:, None], n, axis=1), np.ones((2, n))
+    shocks = sb.RandomStream(1).normal(240 * n).reshape(240, n)
+    kernel.age(force, alive, MODEL._step_laws(1 / 12, False), shocks, 1 / 12)
+    expected = [MODEL.survival(x, 20) for x in (30, 65)]
+    assert (np.abs(alive.mean(axis=1) - expected) < 4 * alive.std(axis=1) / np.sqrt(n)).all()
+    assert 0 <= force.min() < 1e-6
+
+
+def test_calibration_recovers_the_model_that_made_the_table():
+    # The year's average force stands for mu0, so a + b mu0 is off by half a year's growth.
+    true = sb.AffineMortality(ages=60, mu0=0.006, a=3e-4, b=0.1, sigma=0.005)
+    table = sb.LifeTable.from_m(-np.diff(np.log(true.survival(60, range(52)))), ages=range(60, 111))
+    fitted = sb.AffineMortality.calibrate(table, ages=[60], sigma=0.005)
+    misses = fitted.survival(60, range(1, 52)) - true.survival(60, range(1, 52))
+    assert_allclose(fitted.rmse, np.sqrt(np.mean(misses**2)), rtol=1e-9)
+    assert fitted.rmse < 1e-3 and abs(fitted.b - 0.1) < 0.003 and fitted.sigma == 0.005
+    free = sb.AffineMortality.calibrate(table, ages=[60])
+    assert free.rmse <= fitted.rmse and "rmse" in repr(free)
+
+
+def test_calibration_is_a_minimum_at_every_age_of_a_real_table(ew):
+    table = sb.LifeTable.from_m(ew.deaths[2011] / ew.exposures[2011])
+    with pytest.warns(sb.FitWarning, match="misses the survival curve .* ages 0;"):
+        sb.AffineMortality.calibrate(table, ages=[0, 50])
+    model = sb.AffineMortality.calibrate(table, ages=range(19, 96, 19))
+    for x, row in model.to_frame().iterrows():
+        curve = np.exp(-np.cumsum(table.m.loc[x:]))
+        for name in ("a", "b", "sigma"):
+            for factor in (0.99, 1.01):
+                moved = {**row.drop("rmse"), name: row[name] * factor}
+                if moved["a"] >= 1e-5 and moved["sigma"] >= 1e-3:
+                    other = sb.AffineMortality(ages=x, **moved).survival(x, curve.index - x + 1)
+                    assert np.sqrt(np.mean((other - curve) ** 2)) > row["rmse"] - 1e-10
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: sb.AffineMortality(ages=[5, 6], mu0=0, a=0, b=[1, 0], sigma=1), "b at age 6"),
+        (lambda: sb.AffineMortality(ages=[5, 6], mu0=[0] * 3, a=0, b=1, sigma=1), "mu0 has 3"),
+        (lambda: sb.AffineMortality(ages=5, mu0=0, a=0, b=1, sigma=1, risk_price=1), "b / sigma"),
+        (lambda: MODEL.survival(50, 1), "no ages 50"),
+        (lambda: MODEL.survival(65, -1), "at least 0"),
+        (lambda: MODEL.survival(65, [1, 2], mu=[0, 0, 0]), "broadcast"),
+        (lambda: sb.AffineMortality.calibrate([0.1], ages=0), "a LifeTable"),
+        (lambda: sb.AffineMortality.calibrate(sb.LifeTable([0.1], ages=[7]), ages=7), "needs 5"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(sb.InputError, match=message):
+        call()

@@ -11,6 +11,7 @@ from ._base.errors import RUnavailableError as RUnavailableError
 from ._base.errors import RWarning as RWarning
 from ._base.parallel import resources as resources
 from ._base.results import Provenance as Provenance
+from ._report._page import report as report
 from ._storage._archive import load as load
 from ._storage._archive import save as save
 from .data._conversion import reed_merrell as reed_merrell

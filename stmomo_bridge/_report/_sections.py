@@ -1,0 +1,180 @@
+"""The sections of a report, each as facts, tables and pictures."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base import charts
+from .._base.results import Provenance
+from ..data._mortality import MortalityData
+from ..fitting._fit import Fit, Fitted
+from ..lsmc._distribution import Distribution
+from ..lsmc._validation import Validation
+from ..models._likelihood import fitted_rates
+from ..models._projection import Projection
+from ..scenarios._scenarios import Scenarios
+from ._parts import history, step_with
+
+_DOTS_PER_INCH = 130
+_PIXELS_PER_INCH = 78
+_PATHS_DRAWN = 5000
+_YEARS_DRAWN = 3
+_STEPS = {"n_boot": "Bootstrap", "nsim": "Simulation", "link": "Fit", "basis": "Valuation"}
+"""A setting that marks each kind of step."""
+
+
+class Picture(NamedTuple):
+    """A PNG in base 64, with its caption and its width on the page."""
+
+    caption: str
+    content: str
+    width: int
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading with what stands under it."""
+
+    heading: str
+    text: str = ""
+    facts: Mapping[str, object] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+    pictures: Sequence[Picture] = ()
+
+
+def _picture(caption: str, drawn: Any) -> Picture:
+    import matplotlib.pyplot as plt
+
+    figure, stream = drawn.figure, io.BytesIO()
+    figure.savefig(stream, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    plt.close(figure)
+    width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
+    return Picture(caption, base64.b64encode(stream.getvalue()).decode(), width)
+
+
+def varies(value: Distribution) -> bool:
+    """Whether the scenarios differ by more than rounding."""
+    return bool(np.ptp(value.values) > 1e-9 * abs(value.mean()))
+
+
+def _histograms(value: Distribution) -> list[Picture]:
+    if varies(value):
+        return [_picture("The value in each scenario, given what is known by then.", value.hist())]
+    if value._regression is None:
+        return []
+    ax = charts.labelled(None, title="Outcomes behind the value", x="outcome", y="density")
+    charts.histogram(ax, value.pathwise, 50, {f"mean: {value.mean():.5g}": value.mean()})
+    return [_picture("The value is one number: the mean of the outcomes on all paths.", ax)]
+
+
+def value_section(result: Any, values: Sequence[Distribution]) -> Section:
+    """The result's own description, and the distributions of its main ``values``."""
+    table = result._table()
+    if isinstance(result, Distribution) and table is not None and not varies(result):
+        table = table[:1]
+    text = "Standard errors measure simulation noise only, not the error of the model."
+    pictures = [picture for value in values for picture in _histograms(value)]
+    return Section("Result", text * (table is not None), result._describe()[1], table, pictures)
+
+
+def validation_section(check: Validation) -> Section:
+    """The comparison with nested simulation."""
+    text = (
+        "Each chosen scenario is valued again from new paths that start in it. An error is the "
+        "regression's value (the proxy) less that nested value."
+    )
+    spread = np.ptp(check.proxy) > 1e-9 * np.abs(check.proxy).max()
+    pictures = [_picture("Proxy against nested values.", check.plot())] if spread else []
+    table = check._table() if spread else check._table()[:1]
+    return Section("Nested validation", text, check._describe()[1], table, pictures)
+
+
+def _age_profiles(fit: Fitted) -> Any:
+    problem = fit.problem
+    kind = "m" if fit.model.link == "log" else "q"
+    ax = charts.labelled(None, title="Death rates by age", x="age", y=f"{kind}, log scale")
+    seen = (problem.deaths > 0) & (problem.exposures > 0)
+    observed = np.where(seen, problem.deaths, np.nan) / problem.exposures
+    fitted = fitted_rates(problem, fit.parameters)
+    columns = np.unique(np.linspace(0, fit.years.size - 1, _YEARS_DRAWN).round().astype(int))
+    for number, column in enumerate(columns):
+        ax.plot(fit.ages, observed[:, column], ".", color=f"C{number}", markersize=4)
+        ax.plot(fit.ages, fitted[:, column], color=f"C{number}", lw=1, label=str(fit.years[column]))
+    ax.set_yscale("log")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def data_section(fit: Fitted) -> Section:
+    """The cells that the model was fitted to."""
+    problem = fit.problem
+    facts: dict[str, object] = {
+        "population": ", ".join(filter(None, (problem.label, problem.series)))
+    }
+    if isinstance(fit, Fit):
+        labels: dict[str, Any] = {"ages": fit.ages, "years": fit.years}
+        labels["exposure_type"] = fit.model._exposure_type
+        facts |= MortalityData(problem.deaths, problem.exposures, **labels)._describe()[1]
+    picture = _picture("Observed rates (dots) and fitted rates (lines).", _age_profiles(fit))
+    return Section("Data", facts={k: v for k, v in facts.items() if v}, pictures=[picture])
+
+
+def fit_section(fit: Fitted) -> Section:
+    """The estimates and their residuals."""
+    title, facts = fit._describe()
+    pictures = [_picture("The estimated terms.", fit.plot())]
+    if isinstance(fit, Fit) and fit.nobs > fit.npar and fit.deviance > 0:
+        residuals = fit.residuals()
+        facts = {**facts, "dispersion": f"{residuals.dispersion:.3g} (1 is pure chance)"}
+        caption = "Red is more deaths than fitted. A diagonal is a cohort that the model misses."
+        pictures += [_picture(caption, residuals.heatmap())]
+        pictures += [_picture("A good fit leaves no pattern in the residuals.", residuals.plot())]
+    return Section("Fit", title, facts, None, pictures)
+
+
+def projection_section(
+    scenarios: Scenarios | None, fit: Fitted | None, made: Provenance
+) -> Section | None:
+    """Fan charts: exact ones where a forecast has the scenarios' law, else from the scenarios."""
+    step = step_with(made, "jumpchoice")
+    if fit is not None and step is not None and step_with(made, "n_boot") is None:
+        names = ("h", "oxt", *(item.name for item in fields(Projection)))
+        options = {name: step.settings[name] for name in names if name in step.settings}
+        forecast = fit.forecast(level=(50, 80, 95), **options)
+        pictures = [_picture("Observed, fitted and projected rates.", forecast.plot_rates())]
+        if forecast.kt is not None or forecast.gc is not None:
+            pictures += [_picture("The indexes that drive them.", forecast.plot())]
+        return Section("Projection", facts=forecast._describe()[1], pictures=pictures)
+    if scenarios is None or not scenarios._stochastic:
+        return None
+    drawn = np.unique(np.linspace(0, scenarios.nsim - 1, _PATHS_DRAWN).astype(np.int64))
+    picture = _picture(f"From {drawn.size:,} of the scenarios.", scenarios._take(drawn).plot())
+    return Section("Projection", facts=scenarios._describe()[1], pictures=[picture])
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"a table of shape {value.shape}"
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+
+
+def assumptions(made: Provenance) -> list[tuple[str, dict[str, str]]]:
+    """Each step's settings, then the seed and the versions."""
+    steps = []
+    for step in history(made):
+        name = next((name for key, name in _STEPS.items() if key in step.settings), "Settings")
+        given = {key: _setting(value) for key, value in step.settings.items() if value is not None}
+        steps.append((name, {key: text for key, text in given.items() if text}))
+    origin = {
+        key: str(value) for key in ("seed", "engine") if (value := getattr(made, key)) is not None
+    }
+    return [step for step in steps if step[1]] + [
+        ("Seed and versions", origin | dict(made.versions))
+    ]

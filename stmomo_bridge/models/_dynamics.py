@@ -156,7 +156,12 @@ def estimate_dynamics(
     projection: Projection,
     estimate_arima: ArimaEstimator = estimate_arima_natively,
 ) -> Dynamics:
-    """The models that ``projection`` asks for, estimated on the fitted indexes."""
+    """The models that ``projection`` asks for, estimated on the fitted indexes.
+
+    With R's estimator the indexes are R's to the bit, and the walk follows R's rounding. Native
+    indexes differ in their last bits between machines, which must not change the paths.
+    """
+    native = estimate_arima is estimate_arima_natively
 
     def index_model(history: Floats, labels: Ints, process: RandomWalk | Arimas) -> IndexModel:
         filled = process.fill(history)
@@ -167,7 +172,7 @@ def estimate_dynamics(
         history, window = _split("kt", parameters.kt, projection.kt_lookback)
         process: RandomWalk | Arimas
         if projection.kt_method == "mrwd":
-            process = estimate_random_walk(window)
+            process = estimate_random_walk(window, steady_signs=native)
         else:
             process = _arimas("kt", window, projection.period_models(len(window)), estimate_arima)
         period = index_model(history, parameters.years, process)

@@ -1,6 +1,7 @@
 """The multivariate random walk with drift."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class RandomWalk(Frozen):
     sigma: Floats
     span: int
     """The years between the first and last value that the drift was estimated from."""
+    steady_signs: bool = False
+    """Whether ``loading`` must not depend on the last bit of ``sigma``, as R's does."""
 
     @property
     def description(self) -> str:
@@ -32,6 +35,8 @@ class RandomWalk(Frozen):
 
         # The signs of eigenvectors are the routine's choice, so it has to be the one R calls.
         values, vectors = eigh(self.sigma, lower=True, driver="evr", check_finite=False)
+        if self.steady_signs and self.drift.size > 2:
+            vectors = vectors * _usual_signs(self.sigma, vectors)
         return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0.0)))[:, ::-1])
 
     @property
@@ -67,7 +72,24 @@ class RandomWalk(Frozen):
         )
 
 
-def estimate_random_walk(indexes: Floats) -> RandomWalk:
+def _usual_signs(sigma: Floats, vectors: Floats) -> Floats:
+    """What gives eigenvectors the signs that LAPACK's ``dsyevr`` gives them most of the time.
+
+    From three dimensions up it makes one entry positive in the basis in which the matrix is
+    tridiagonal: the largest, unless rounding leads it to another.
+    """
+    from scipy.linalg import hessenberg
+
+    entries = hessenberg(sigma, calc_q=True, check_finite=False)[1].T @ vectors
+    return np.sign(entries[np.abs(entries).argmax(axis=0), np.arange(len(sigma))])
+
+
+def _total(values: Any) -> Any:
+    """The sum along the last axis as R takes it: in order, in extended precision."""
+    return np.cumsum(values, axis=-1, dtype=np.longdouble)[..., -1]
+
+
+def estimate_random_walk(indexes: Floats, *, steady_signs: bool = False) -> RandomWalk:
     """The walk of (N, n) indexes, in which a column of NaN is a year without an estimate.
 
     A change over g years has mean g drift and covariance g sigma. So the drift is the whole
@@ -76,6 +98,12 @@ def estimate_random_walk(indexes: Floats) -> RandomWalk:
     """
     times = np.flatnonzero(~np.isnan(indexes[0]))
     known, lengths, span = indexes[:, times], np.diff(times), int(times[-1] - times[0])
-    drift = (known[:, -1] - known[:, 0]) / span
-    shocks = (np.diff(known) - drift[:, None] * lengths) / np.sqrt(lengths)
-    return RandomWalk(known[:, -1], drift, shocks @ shocks.T / (lengths.size - 1), span)
+    # Rounded at each step as R rounds: the last bit of sigma can turn an eigenvector's sign.
+    drift = (_total(np.diff(known)) / span).astype(np.float64)
+    shocks = (known[:, 1:] - (known[:, :-1] + drift[:, None] * lengths)) / np.sqrt(lengths)
+    centred = shocks.astype(np.longdouble)
+    if span == lengths.size:
+        mean = _total(shocks) / span
+        centred -= (mean + _total(shocks - mean[:, None]) / span).astype(np.float64)[:, None]
+    sigma = _total(centred[:, None] * centred) / (lengths.size - 1)
+    return RandomWalk(known[:, -1], drift, sigma.astype(np.float64), span, steady_signs)

@@ -24,13 +24,24 @@ from ..scenarios._streams import Seed, as_stream
 from ._engines import choose_engine, engine_versions
 from ._ensemble_forecast import EnsembleForecast, _force
 from ._ensemble_shocks import MemberPaths, joint_groups
-from ._ensemble_weights import Weighing, by_performance, observed_force, stacking
+from ._ensemble_weights import (
+    Weighing,
+    by_performance,
+    non_negative,
+    observed_force,
+    ridge,
+    stacking,
+)
 from ._fit import Fit, fit
 from ._named import about, named
 from ._outlook import horizon, outlook
 from ._simulate import MAX_PATHS, assemble
 
-METHODS = {"stacking": "stacked regression", "smape": "SMAPE in the last years"}
+METHODS = {
+    "stacking": "stacked regression",
+    "ridge": "stacked ridge regression",
+    "smape": "SMAPE in the last years",
+}
 _WHOLE = "ensemble"
 
 
@@ -115,7 +126,9 @@ class Ensemble(Result):
             with about(name):
                 outlooks[name] = outlook(one.problem, one.parameters, one.engine, h, oxt, chosen)
         groups = joint_groups(self._first.problem, outlooks)
-        drawn = simulate_indexes({index: g.laws for index, g in groups.items()}, sample, stream, rng)
+        drawn = simulate_indexes(
+            {index: g.laws for index, g in groups.items()}, sample, stream, rng
+        )
         members = []
         for name, one in fits.items():
             paths: dict[str, IndexPaths] = {
@@ -127,16 +140,19 @@ class Ensemble(Result):
                 assemble(one.problem, [one.parameters], [outlooks[name]], paths, sample, made)
             )
         years = members[0].years
-        return BlendedScenarios(self.ages, years, tuple(members), tuple(fits), weights[active], made)
+        return BlendedScenarios(
+            self.ages, years, tuple(members), tuple(fits), weights[active], made
+        )
 
     def plot(self, *, ax: Any = None) -> Any:
         """Stacked bars of the weights at each horizon. Returns the axes."""
         title = f"Ensemble weights by {METHODS[self.method]}"
         ax = charts.labelled(ax, title=title, x="horizon, years", y="weight")
-        horizons, below = np.arange(1, len(self._weights) + 1), np.zeros(len(self._weights))
+        horizons, piles = np.arange(1, len(self._weights) + 1), np.zeros((2, len(self._weights)))
         for name, weights in zip(self.fits, self._weights.T):
-            ax.bar(horizons, weights, bottom=below, label=charts.literal(name))
-            below = below + weights
+            pile = (weights < 0).astype(int), horizons - 1
+            ax.bar(horizons, weights, bottom=piles[pile], label=charts.literal(name))
+            piles[pile] += weights
         ax.set_xticks(horizons[:: 1 + horizons.size // 21])
         ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
         return ax
@@ -252,8 +268,9 @@ def fit_ensemble(
     ``models`` is a list, or a dict by name; by default LC, APC, RH, CBD, M7 and Plat.
 
     ``method="stacking"`` hides every run of 1 to ``h`` years in turn, refits, and regresses the
-    observed log rates of each run's last year on the models' predictions. ``method="smape"``
-    holds out the last ``h`` years once, and gives every horizon the same weights.
+    observed log rates of each run's last year on the models' predictions, by non-negative least
+    squares. ``"ridge"`` takes a ridge regression instead, which keeps the weights near equal.
+    ``"smape"`` holds out the last ``h`` years once, and gives every horizon the same weights.
 
     The other arguments are those of ``fit``. ``engine`` makes the fits that are projected; the
     refits are always native. A refit that fails is counted in ``failed``, with a warning.
@@ -271,10 +288,12 @@ def fit_ensemble(
                 f"h must leave {MIN_LOOKBACK} of the {first.years.size} years to fit; got {h}; "
                 "lower it, or fit more years"
             )
-        if method == "stacking":
-            weighing = stacking(list(fits.values()), h)
-        else:
+        if method == "smape":
             weighing = _validated(fits, data, h, clip)
+        else:
+            weighing = stacking(
+                list(fits.values()), h, ridge if method == "ridge" else non_negative
+            )
     _warn_of_failures(list(fits), weighing)
     window = ("ages", "years", "clip", *cells)
     settings = {"models": tuple(map(repr, members.values())), "method": method, "h": h}

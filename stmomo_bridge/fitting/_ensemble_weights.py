@@ -1,6 +1,6 @@
 """The weights of an ensemble: by stacked regression, or by error in a validation window."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ from ..models._likelihood import inverse_link, unbounded_cells
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
 from ._fit import Fit
+
+_PENALTY = 0.1
+"""Added to the diagonal of the correlations: where the default path of R's glmnet ends."""
 
 
 class Weighing(NamedTuple):
@@ -76,9 +79,7 @@ def _prediction(problem: FitProblem, start: Parameters, slack: int, gap: slice) 
     return np.log(m_from_q(inverse_link("logit", predictor)))
 
 
-def _fold(
-    members: Sequence[tuple[FitProblem, Parameters, int]], gap: slice
-) -> list[Floats | None]:
+def _fold(members: Sequence[tuple[FitProblem, Parameters, int]], gap: slice) -> list[Floats | None]:
     return [_prediction(*member, gap) for member in members]
 
 
@@ -89,16 +90,21 @@ def _informative(problem: FitProblem, gap: slice) -> bool:
     return bool(used[gap.stop - 1] and before and before + after > 1)
 
 
-def stack(predicted: Floats, observed: Floats) -> Floats:
-    """Non-negative least squares of (n,) on (n, M), divided by its sum."""
+def non_negative(predicted: Floats, observed: Floats) -> Floats:
+    """Non-negative least squares of (n,) on (n, M), with no intercept."""
     from scipy.optimize import nnls
 
-    with single_threaded_blas:
-        coefficients = nnls(predicted, observed, maxiter=100 * predicted.shape[1])[0]
-    return coefficients / coefficients.sum()
+    return nnls(predicted, observed, maxiter=100 * predicted.shape[1])[0]
 
 
-def stacking(fits: Sequence[Fit], h: int) -> Weighing:
+def ridge(predicted: Floats, observed: Floats) -> Floats:
+    """The slopes of a ridge regression with an intercept, on standardised predictions."""
+    centred = predicted - predicted.mean(axis=0)
+    products = centred.T @ centred
+    return np.linalg.solve(products + _PENALTY * np.diag(products.diagonal()), centred.T @ observed)
+
+
+def stacking(fits: Sequence[Fit], h: int, regress: Callable[[Floats, Floats], Floats]) -> Weighing:
     """Block cross-validation and stacked regression, for each horizon up to ``h``.
 
     The regression takes the cells that every model predicts, so a failed refit costs its fold.
@@ -128,8 +134,10 @@ def stacking(fits: Sequence[Fit], h: int) -> Weighing:
                 f"only {usable.sum()} cell(s) are predicted by every model at horizon {row + 1}"
                 f"{why * bool(failed[row].any())}; lower h, or fit more ages and years"
             )
-        weights[row] = stack(table[usable], observed[usable])
-        both = np.column_stack([table[usable], table[usable] @ weights[row]])
+        with single_threaded_blas:
+            coefficients = regress(table[usable], observed[usable])
+            weights[row] = coefficients / coefficients.sum()
+            both = np.column_stack([table[usable], table[usable] @ weights[row]])
         errors[row] = np.mean((both - observed[usable, None]) ** 2, axis=0)
     return Weighing(weights, errors, failed, folds)
 

@@ -81,7 +81,11 @@ class ByPopulation(Result, Mapping[str, Any]):
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         first = next(iter(self.values()))
-        facts = {"populations": ", ".join(self), "ages": span(first.ages), "years": span(first.years)}
+        facts = {
+            "populations": ", ".join(self),
+            "ages": span(first.ages),
+            "years": span(first.years),
+        }
         if hasattr(first, "nsim"):
             facts |= {"paths": f"{first.nsim:,}", "seed": f"{self.provenance.seed}"}
         return self.title, facts

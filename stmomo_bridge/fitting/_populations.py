@@ -127,7 +127,9 @@ class PopulationsFit(Result):
         for ax, (title, members) in zip(axes, lines.items()):
             charts.labelled(ax, title=title, x=members[0][2].index.name)
             for name, color, values in members:
-                charts.fan(ax, values.index.to_numpy(), values.to_numpy(), {}, label=name, color=color)
+                charts.fan(
+                    ax, values.index.to_numpy(), values.to_numpy(), {}, label=name, color=color
+                )
         for spare in axes[len(lines) :]:
             spare.remove()
         axes[0].legend(frameon=False, fontsize="small")
@@ -287,7 +289,9 @@ def fit_populations(
     for name, problem in problems.items():
         with about(name):
             if common is None:
-                own = fit(problem.model, data[name], weights=problem.weights, engine=engine, **window)
+                own = fit(
+                    problem.model, data[name], weights=problem.weights, engine=engine, **window
+                )
             else:
                 own = _own_fit(data[name], problem, common, kind == "acf", engine)
             fits[name] = own

@@ -22,9 +22,9 @@ from ..scenarios._factor import FactorScenarios, Term
 from ..scenarios._index_paths import Laws, Sample, simulate_indexes
 from ..scenarios._streams import RandomStream
 from ._fit import Fit
-from ._forecast import Forecast, percents
+from ._forecast import Forecast, checked, percents
 from ._named import about, each
-from ._outlook import Outlook, _future_offset, _jump_off, _require_terms, horizon, outlook
+from ._outlook import Outlook, horizon, outlook, outlook_from
 from ._simulate import MAX_PATHS, assemble, index_laws
 
 OWN_INDEX = "kappa"
@@ -91,7 +91,9 @@ class _OwnProjection:
         try:
             return estimate_dynamics(own.parameters, chosen, estimate).period
         except (InputError, FitError) as error:
-            error.args = (str(error).replace("kt_order", "own_order").replace(" kt", f" {OWN_INDEX}"),)
+            error.args = (
+                str(error).replace("kt_order", "own_order").replace(" kt", f" {OWN_INDEX}"),
+            )
             raise
 
 
@@ -170,9 +172,7 @@ def _outlooks(
             both = period if index is None else _beside(period, index)
             problem, parameters = _as_one_model(common, fits[name])
             dynamics = Dynamics(both, shared.dynamics.cohort)
-            _require_terms(parameters, dynamics)
-            jump = _jump_off(problem, parameters, dynamics) if chosen.jumpchoice == "actual" else ()
-            ahead = Outlook(dynamics, _future_offset(problem, h, offset), *jump)
+            ahead = outlook_from(problem, parameters, dynamics, h, offset, chosen.jumpchoice)
         populations[name] = _Population(problem, parameters, ahead, index)
     settings = {"h": h, **chosen.settings, **vars(own_choice), "oxt": oxt is not None}
     return shared, populations, settings
@@ -193,7 +193,8 @@ def forecasts(
     _, populations, settings = _outlooks(common, fits, horizon(h), oxt, options)
     for name, one in populations.items():
         made = record({**settings, "level": levels, "population": name}, source=provenance)
-        members[name] = Forecast(one.problem, one.parameters, one.ahead, levels, made)
+        with about(name):
+            members[name] = checked(Forecast(one.problem, one.parameters, one.ahead, levels, made))
     return members
 
 

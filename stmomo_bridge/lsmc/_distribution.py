@@ -147,7 +147,10 @@ class Distribution(Result):
         if not self._stochastic:
             return 0.0
         sampling, weights = statistics.LINEARISED[of](self.values, level)
-        return statistics.total_error(sampling + self._influence(weights), self._cluster)
+        return self._total_error(sampling + self._influence(weights))
+
+    def _total_error(self, influence: Floats) -> float:
+        return statistics.total_error(influence, self._cluster)
 
     def _influence(self, weights: Floats | float) -> Floats | float:
         if self._regression is not None:

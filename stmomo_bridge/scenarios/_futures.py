@@ -46,17 +46,20 @@ class Sampler:
     def __init__(self, future: Future) -> None:
         self.future = future
         _, first, self._group = np.unique(future.draws, return_index=True, return_inverse=True)
-        covariance = np.zeros((first.size, len(future.mean), len(future.mean)))
-        for table in future.responses(first).values():
-            covariance += table @ table.transpose(0, 2, 1)
-        variances, axes = (table[..., ::-1] for table in np.linalg.eigh(covariance))
-        variances = np.where(variances > _NEGLIGIBLE * variances[:, :1], variances, 0.0)
+        tables = [np.zeros((first.size, len(future.mean), 1)), *future.responses(first).values()]
+        effects = np.concatenate(tables, axis=2)
+        # The rows' and the shocks' products share their eigenvalues, so the smaller one serves.
+        tall, flipped = effects.shape[1] > effects.shape[2], effects.transpose(0, 2, 1)
+        products = flipped @ effects if tall else effects @ flipped
+        variances, axes = (table[..., ::-1] for table in np.linalg.eigh(products))
+        kept = variances > _NEGLIGIBLE * variances[:, :1]
+        roots = effects @ axes if tall else axes * np.sqrt(np.abs(variances))[:, None]
         # LAPACK builds differ in an eigenvector's sign, and so would the draws.
-        largest = np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], axis=1)
-        self.dimension = int(np.count_nonzero(variances, axis=1).max())
-        roots = axes * np.sign(largest) * np.sqrt(variances)[:, None]
+        largest = np.take_along_axis(roots, np.abs(roots).argmax(axis=1)[:, None], axis=1)
+        self.dimension = int(np.count_nonzero(kept, axis=1).max())
+        roots *= np.sign(largest) * kept[:, None]
         self._roots = np.ascontiguousarray(roots[..., : self.dimension])
-        self._variances = np.diagonal(covariance, axis1=1, axis2=2).T
+        self._variances = np.einsum("grs,grs->rg", effects, effects)
 
     def rows(self, paths: slice, normals: Floats) -> Floats:
         """(rows, k, inner) from normals (dimension, k, inner), for a run of k paths."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats
-from .._base.errors import DataError, InputError
+from .._base.errors import DataError, DataWarning, InputError, warn
 from . import _layout, _words
 from ._curve import COMPOUNDINGS, YieldCurve
 from ._files import File
-from ._labels import plain
-from ._layout import Row, at
-from ._numbers import Cell, is_missing, is_number, parse_numbers
+from ._labels import bare, plain
+from ._layout import at
+from ._numbers import Cell, is_figure, is_missing, is_number, parse_numbers
 from ._sheets import Sheet, listed, read_sheets
 
 _UNITS = {
@@ -25,9 +25,10 @@ _UNITS = {
 }
 _TERM = re.compile(rf"(\d+(?:[.,]\d+)?) ?({'|'.join(_UNITS.values())})?")
 _MATURITY = re.compile(
-    r"\b(maturit\w+|term|tenor|\w*laufzeit|echeance|scadenza|durata|plazo|prazo|looptijd"
-    r"|duration|years?|months?|^t$)\b"
+    r"(time to )?(maturit\w+|term|tenor|\w*laufzeit|echeance|scadenza|durata|plazo|prazo|looptijd"
+    r"|duration|years?|months?|t$)\b"
 )
+_RATE = re.compile(r"\b(rates?|yields?|structure)\b")
 _NOT_ZERO = re.compile(r"\b(forwards?|fwd|par|shock (down|up)wards)\b")
 
 
@@ -53,44 +54,57 @@ class _Column:
 
 
 def _term(cell: str) -> re.Match[str] | None:
-    return _TERM.fullmatch(plain(cell[:30]))
+    return _TERM.fullmatch(bare(cell))
 
 
-def _figure(cell: str) -> bool | None:
-    return is_number(cell) or is_missing(cell) or None
+def _key(sheet: Sheet) -> int | None:
+    """The column that is named for maturities, or else the first of numbers."""
+    sample, top = _layout.figures(sheet), sheet.rows[:30]
+    width = min(max(map(len, sample), default=0), 100)
+    keys = [j for j in range(width) if _layout.holds(_term, sample, j)]
+
+    def named(j: int) -> bool:
+        cells = (_words.words(at(row, j)) for row in top if len(row) - row.count("") > 1)
+        return any(_MATURITY.match(cell) and not _RATE.search(cell) for cell in cells)
+
+    return next(filter(named, keys), keys[0] if keys else None)
 
 
 def _rows(sheet: Sheet, key: int) -> list[int]:
-    """The rows that have a maturity. A row of figures among or after them must have one."""
-    def figures(row: Row) -> bool:
-        return any(map(is_number, row[key + 1:]))
+    """The rows of rates, with any among or beside them whose maturity is not understood."""
+    def figures(i: int) -> bool:
+        return any(is_number(cell) for j, cell in enumerate(sheet.rows[i]) if j != key)
 
-    termed = [i for i, row in enumerate(sheet.rows) if _term(at(row, key))]
-    rows = [i for i in termed if figures(sheet.rows[i])]
-    return [i for i in range(rows[0], rows[-1] + 1) if i in termed or figures(sheet.rows[i])
-            ] if rows else []
+    def garbled(i: int) -> bool:
+        if not 0 <= i < len(sheet.rows) or not figures(i):
+            return False
+        label, row = at(sheet.rows[i], key), sheet.rows[i]
+        # EIOPA's parameters have names, as a heading has.
+        named = re.fullmatch(r"[^\d#]+", label) and not is_missing(label) and label != "inf"
+        return not named and _layout.reach(row) == _layout.reach(sheet.rows[rows[0]])
+
+    termed = {i for i, row in enumerate(sheet.rows) if _term(at(row, key))}
+    if not (rows := sorted(filter(figures, termed))):
+        return []
+    first, last = rows[0] - garbled(rows[0] - 1), rows[-1] + garbled(rows[-1] + 1)
+    return [i for i in range(first, last + 1) if i in termed or figures(i)]
 
 
 def _curves(sheet: Sheet) -> Iterator[_Column]:
-    sample = _layout.figures(sheet)
-    keys = [j for j in range(10) if _layout.holds(_term, sample, j)]
-    top = [row for row in sheet.rows[:30] if _layout.reach(row) > 1]
-    named = [j for j in keys if any(_MATURITY.search(_words.words(at(row, j))) for row in top)]
-    if not keys or not (rows := _rows(sheet, key := (named or keys)[0])):
+    if (key := _key(sheet)) is None or not (rows := _rows(sheet, key)):
         return
     body = [sheet.rows[i] for i in rows]
     titles, header = _layout.split_heading(sheet, sheet.rows[:rows[0]], body[0])
-    columns = [j for j in range(key + 1, max(map(len, body))) if _layout.holds(_figure, body, j)]
+    width = max(map(len, body))
+    columns = [j for j in range(width) if j != key and _layout.holds(is_figure, body, j)]
     # EIOPA puts codes and parameters between the names and the rates.
-    names = next(
-        (row for row in header if all(at(row, j) for j in columns) and not is_number(row[-1])),
-        header[-1] if header else [],
-    )
-    unit = " ".join(at(row, key) for row in header[-1:])
+    worded = (row for row in header if not any(is_figure(at(row, j)) for j in columns))
+    names = next(worded, header[-1] if header else [])
+    unit = at(header[-1], key) if header else ""
     for j in columns:
         headings = [cell for row in header if (cell := at(row, j))]
-        # Above a column with no name stand formulas that were never calculated.
-        if headings or sheet.rows[0] is body[0] or (titles and sheet.separator):
+        # A workbook's column with no name holds formulas that were never calculated.
+        if headings or (not header and (sheet.separator or not titles)):
             name = at(names, j) or " ".join(headings) or f"column {j + 1}"
             if not _NOT_ZERO.search(_words.words(" ".join(headings[-1:]))):
                 yield _Column(sheet, rows, key, j, name, headings, titles, unit)
@@ -121,15 +135,14 @@ def _choose(sheets: list[Sheet], curve: str | None) -> _Column:
 
 def _maturities(column: _Column, decimal: str | None) -> Floats:
     """In years. A maturity without a unit has that of its heading."""
-    cells, divisors = [], []
+    cells, divisors, header = [], [], column.sheet.rows[column.rows[0] - 1]
     words = [word for word in re.findall(r"[a-z]+", plain(column.unit)) if len(word) > 2]
     for i in column.rows:
         row, place = column.sheet.rows[i], column.sheet.place(column.sheet.lines[i])
         if (term := _term(at(row, column.key))) is None:
             raise DataError(f"{place}: {at(row, column.key)!r} is no maturity; write 10, 10Y or 6M")
-        if column.sheet.separator and _layout.reach(row) > len(column.sheet.rows[column.rows[0] - 1]):
-            if column.headings:
-                raise DataError(f"{place} has more cells than the header; quote its numbers")
+        if column.sheet.separator and column.headings and _layout.reach(row) > len(header):
+            raise DataError(f"{place} has more cells than the header; quote its numbers")
         units = [term[2]] if term[2] else words
         found = (per for per, names in _UNITS.items() for u in units if re.fullmatch(names, u))
         cells.append(term[1] if isinstance(row[column.key], str) else row[column.key])
@@ -164,10 +177,14 @@ def read_yield_curve(
     cells = [row[column.j] if column.j < len(row) else "" for row in rows]
     terms = _maturities(column, decimal)
     values = column.numbers(cells, decimal, 1 if factors and per is None else unit)
-    given = ~np.isnan(values) & (terms > 0)
-    terms, values, place = terms[given], values[given], column.sheet.place()
-    if not given.any():
+    # The rate at maturity 0 discounts nothing.
+    absent, place = terms[np.isnan(values) & (terms > 0)], column.sheet.place()
+    terms, values = (each[~np.isnan(values) & (terms > 0)] for each in (terms, values))
+    if not terms.size:
         raise DataError(f"{place} has no rates under {column.name!r}")
+    if absent.size:
+        others = f" (and {absent.size - 1} more)" * (absent.size > 1)
+        warn(f"{place} has no rate at maturity {absent[0]:g}{others}; it is left out", DataWarning)
     if factors:
         if values.min() <= 0:
             raise DataError(f"{place}: a discount factor must be above 0; got {values.min():g}")

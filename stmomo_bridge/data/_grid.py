@@ -12,13 +12,17 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataError, DataWarning, warn
 from . import _axes, _files, _words
-from ._labels import Label
+from ._labels import Label, plain
 from ._layout import at
 from ._numbers import parse_numbers
 from ._sheets import listed
 from ._strips import Strip
 
 _UNDATED = Label(0, 0)
+_COHORTS = re.compile(
+    r"years? of birth|birth[ _](year|cohort)|geburtsjahr|anno di nascita|annee de naissance"
+    r"|ano de nacimiento|geboortejaar"
+)
 
 
 @dataclass(frozen=True)
@@ -48,23 +52,23 @@ class Grid:
         """The number of ages that each row is labelled with."""
         spans = np.array([label.last - label.first + 1 for label in self.age_labels])
         # In 0-1, 1-5, 5-10 each group ends where the next begins.
-        ends = (spans[:-1] > np.diff(self.ages)).any()
-        return np.maximum(spans - ends, 1)
+        shared = (spans[:-1] > np.diff(self.ages)).any()
+        return np.maximum(spans - shared, 1)
+
+    @property
+    def reaches(self) -> Ints:
+        """The number of ages from each row to the next, however it is labelled."""
+        steps = np.diff(self.ages)
+        unstated = steps.size and not self.open_age and (self.widths == 1).all()
+        return np.append(steps, steps[-1] if unstated else self.widths[-1])
 
     def frame(self) -> pd.DataFrame:
         """The values, labelled."""
         return _axes.frame(self.values, self.ages, self.years)
 
 
-def shown(label: Label) -> str:
-    """A label as it is written."""
-    return (f"{label.first}-{label.last}" if label.last > label.first else f"{label.first}") + (
-        label.mark
-    )
-
-
 def _cell(age: Label | None, year: Label | None) -> str:
-    return f"age {shown(age or _UNDATED)}" + (f", year {shown(year)}" if year and year.first else "")
+    return f"age {age}" + (f", year {year}" if year and year.first else "")
 
 
 def within(strips: list[Strip], axis: str, wanted: Any) -> list[Strip]:
@@ -86,8 +90,14 @@ def require_periods(strips: Sequence[Strip]) -> None:
             f"{file} gives no calendar year for its figures; add a column of years, pass "
             "columns= to name it, or read a table by age alone with read_life_table"
         )
-    if any(re.search(r"\(cohort \d+x\d+\)", title) for title in strips[0].block.titles):
-        raise DataError(f"{file} is by year of birth, not calendar year; use the period file")
+    block = strips[0].block
+    said = " ".join([*block.titles, *(cell for row in block.header for cell in row)])
+    named = "year" in block.keys and _words.names_axis("year", block.name(block.keys["year"]))
+    if re.search(r"\(cohort \d+x\d+\)", said) or (not named and _COHORTS.search(plain(said))):
+        raise DataError(
+            f"{file} is by year of birth, not calendar year; use a period file, or read one "
+            "cohort with read_life_table"
+        )
 
 
 def _twice(first: tuple[Strip, int], second: tuple[Strip, int]) -> DataError:
@@ -136,14 +146,14 @@ def _ordered(file: str, axis: str, labels: set[Label], gaps: bool) -> list[Label
         inside = axis == "ages" and (one.last > other.first or one.mark == "+")
         if one.first == other.first or inside:
             raise DataError(
-                f"{file} has the {axis} {shown(one)} and {shown(other)}, which overlap; "
+                f"{file} has the {axis} {one} and {other}, which overlap; "
                 "remove one of them"
             )
         if other.first > one.last + 1 and not (gaps or (even and one.first == one.last)):
-            missing = shown(Label(one.last + 1, other.first - 1))
+            missing = Label(one.last + 1, other.first - 1)
             raise DataError(
-                f"{file} has a gap in its {axis}: {missing} is missing between {shown(one)} and "
-                f"{shown(other)}; add it, with empty cells if need be, or keep to one side of it"
+                f"{file} has a gap in its {axis}: {missing} is missing between {one} and "
+                f"{other}; add it, with empty cells if need be, or keep to one side of it"
             )
     return ordered
 
@@ -160,7 +170,8 @@ def _values(strips: Sequence[Strip], decimal: str | None, per: float | None) -> 
         context = strips[members[0]].block.rows
         values, faults = parse_numbers(cells, decimal=decimal, context=context, per=unit)
         for position, fault in faults.items():
-            strip, i = [(strips[n], i) for n in members for i in range(len(strips[n].rows))][position]
+            places = [(strips[n], i) for n in members for i in range(len(strips[n].rows))]
+            strip, i = places[position]
             raise DataError(f"{strip.place(i)}, {_cell(strip.ages[i], strip.years[i])}: {fault}")
         ends = np.cumsum([len(strips[n].rows) for n in members])
         parsed.update(zip(members, np.split(values, ends[:-1])))

@@ -39,6 +39,9 @@ class Label(NamedTuple):
     mark: str = ""
     """``+`` on an open age group; ``-`` or ``+`` on a year, before or after a border change."""
 
+    def __str__(self) -> str:
+        return f"{self.first}{f'-{self.last}' if self.last > self.first else ''}{self.mark}"
+
 
 def plain(text: str) -> str:
     """Text without letter case, accents, odd dashes or repeated spaces."""
@@ -47,10 +50,18 @@ def plain(text: str) -> str:
     return " ".join(letters.casefold().replace("ø", "o").split())
 
 
+def bare(text: str) -> str:
+    """A label in plain form, without a note's mark, and with ``6.5E+01`` as ``65``."""
+    words = _NOTE.sub("", plain(text[:60]))
+    if re.fullmatch(r"\d([.,]\d+)?e[-+]?\d\d?", words, re.ASCII):
+        return f"{float(words.replace(',', '.')):.15g}"
+    return words
+
+
 @functools.lru_cache(maxsize=4096)
 def as_age(text: str) -> Label | None:
     """The age or age group that the text names, if it names one."""
-    words = _NOTE.sub("", plain(text[:60]))
+    words = bare(text)
     if _INFANT.fullmatch(words):
         return Label(0, 0)
     found = _AGE.fullmatch(re.sub("^(?:<=|≤) ?", "0-", words))
@@ -64,7 +75,7 @@ def as_age(text: str) -> Label | None:
 @functools.lru_cache(maxsize=4096)
 def as_year(text: str) -> Label | None:
     """The calendar year or period that the text names, if it names one."""
-    found = _YEAR.fullmatch(_NOTE.sub("", plain(text[:60])))
+    found = _YEAR.fullmatch(bare(text))
     if found is None:
         return None
     first, last = int(found["first"]), int(found["last"] or found["first"])

@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.errors import InputError
 from . import _words
 from ._labels import Label, as_age, as_year
-from ._numbers import Cell, is_missing, is_number, text
+from ._numbers import Cell, is_figure, is_number, text
 from ._sheets import Sheet
 
 AXES: dict[str, Callable[[str], Label | None]] = {"age": as_age, "year": as_year}
@@ -59,7 +59,11 @@ def figures(sheet: Sheet) -> list[Row]:
 def holds(parse: Callable[[str], object], rows: list[Row], j: int) -> bool:
     """Whether at least half of the filled cells of a column can be parsed."""
     cells = [cell for row in rows if (cell := at(row, j))]
-    return 2 * sum(parse(cell) is not None for cell in cells) >= len(cells) > 0
+    return 2 * sum(bool(parse(cell)) for cell in cells) >= len(cells) > 0
+
+
+def _label(cell: str) -> Label | None:
+    return as_age(cell) or as_year(cell)
 
 
 def _aligned(sheet: Sheet, sample: list[Row]) -> Sheet:
@@ -69,27 +73,28 @@ def _aligned(sheet: Sheet, sample: list[Row]) -> Sheet:
     for i, (row, below) in enumerate(zip(rows[:50], rows[1:])):
         if len(row) + 1 == reach(below) == width and row[0] != "":
             named = [axis for axis in AXES if _words.names_axis(axis, at(row, 0))]
-            figure = is_number(below[-1]) or is_missing(below[-1])
-            if figure and all(holds(AXES[axis], sample, 1) for axis in named):
+            if is_figure(below[-1]) and all(holds(AXES[axis], sample, 1) for axis in named):
                 rows[i] = ["", *row]
             break
     return replace(sheet, rows=rows)
 
 
-def _heading(sheet: Sheet, axis: str, j: int) -> list[str]:
+def _heading(sheet: Sheet, axis: str, j: int, margin: int) -> list[str]:
     """The cells just above the first label in a column, the nearest first."""
-    parse = AXES[axis]
-    filled = (i for i, row in enumerate(sheet.rows) if len(row) - row.count("") > 1)
-    first = next((i for i in filled if parse(at(sheet.rows[i], j))), 0)
+    def labelled(row: Row) -> object:
+        figure = is_number(at(row, margin)) or _label(at(row, margin))
+        return figure and len(row) - row.count("") > 1 and AXES[axis](at(row, j))
+
+    first = next((i for i, row in enumerate(sheet.rows) if labelled(row)), 0)
     above = sheet.rows[max(first - (1 if sheet.separator == " " else 4), 0):first]
     return [cell for row in reversed(above) if reach(row) > 1 and (cell := at(row, j))]
 
 
 def _key(sheet: Sheet, sample: list[Row], axis: str, names: Sequence[str] | None) -> int | None:
     """The column that is named for the axis, or else the first that can be nothing else."""
-    width = min(max(map(len, sample)), 40)
+    width, margin = min(max(map(len, sample)), 40), _margin(sample)
     headings = {
-        j: _heading(sheet, axis, j) if names is None else [at(names, j)]
+        j: _heading(sheet, axis, j, margin) if names is None else [at(names, j)]
         for j in range(width)
         if holds(AXES[axis], sample, j)
     }
@@ -97,22 +102,23 @@ def _key(sheet: Sheet, sample: list[Row], axis: str, names: Sequence[str] | None
         if any(_words.names_axis(axis, cell) for cell in cells[:2]):
             return j
 
-    def free(cell: str) -> bool:
-        taken = _words.measures_in(cell) or _words.sex_of(cell) or as_age(cell) or as_year(cell)
+    def free(j: int, cell: str) -> bool:
         other = (pattern.search(_words.words(cell)) for pattern in (_words.BIRTH, _words.SEX))
-        return not (taken or any(other))
+        # The corner of a wide table may name its sex or its quantity.
+        corner = j == margin and any(
+            at(row, j) == cell and _label(at(row, j + 1)) for row in sheet.rows[:50]
+        )
+        named = _words.measures_in(cell) or _words.sex_of(cell)
+        return not (any(other) or _label(cell) or (named and not corner))
 
     # Labels stand on the left, and a column with no heading beside them only numbers the rows.
-    left = [j for j in headings if j <= _margin(sample) + 1 and all(map(free, headings[j][:1]))]
+    left = [j for j in headings if j <= margin + 1 and all(free(j, c) for c in headings[j][:1])]
     return None if names else min(left, key=lambda j: not headings[j], default=None)
 
 
 def _margin(sample: list[Row]) -> int:
     """The first column that holds labels or numbers."""
-    def labelled(cell: str) -> object:
-        return is_number(cell) or as_age(cell) or as_year(cell) or None
-
-    return next((j for j in range(40) if holds(labelled, sample, j)), 0)
+    return next((j for j in range(40) if holds(lambda c: is_number(c) or _label(c), sample, j)), 0)
 
 
 def _is_data(row: Row, keys: dict[str, int], follows: bool) -> bool:
@@ -123,7 +129,7 @@ def _is_data(row: Row, keys: dict[str, int], follows: bool) -> bool:
         if not (merged or AXES[axis](label)):
             return False
     rest = [cell for j, cell in enumerate(row) if cell != "" and j not in keys.values()]
-    if any(is_number(cell) or is_missing(cell) for cell in rest):
+    if any(map(is_figure, rest)):
         return True
     footnote = len(" ".join(map(text, rest))) > 12
     return not footnote and (follows or len(row) > len(keys) and not rest)
@@ -141,7 +147,8 @@ def _is_stray(row: Row, block: Block) -> bool:
     labels = [at(row, j) for j in block.keys.values()]
     if any(_words.TOTAL.search(_words.words(label)) for label in labels):
         return bool(found)
-    if any(_words.names_axis(axis, label) for axis in AXES for label in labels):
+    worded = [label for label in labels if not label[:1].isdigit()]
+    if any(_words.names_axis(axis, label) for axis in AXES for label in worded):
         return False
     is_header = len(block.keys) == 1 and all(map(across, found))
     return not is_header and 2 * len(found) >= max(len(numbers(block.rows[0])), 1)
@@ -154,7 +161,8 @@ def _set_aside(row: Row, line: int, block: Block) -> None:
         ("age", ""),
     )
     problem = f"{block.sheet.place(line)}: {checks.shown(label)} is no {axis}"
-    if _words.TOTAL.search(_words.words(label)):
+    summed = is_number(label) and _words.TOTAL.fullmatch(_words.words(at(row, 0)))
+    if summed or _words.TOTAL.search(_words.words(label)):
         return
     if re.search(r"\d", label):
         block.faults.append(f"{problem}; correct it, or remove the row")
@@ -194,15 +202,32 @@ def _check_widths(block: Block) -> None:
             return
 
 
+def _heads(cells: list[str], first: Row, known: list[str]) -> bool:
+    """Whether a row further down a sheet is a new header, not a remark with a comma in it."""
+    def telling(cell: str) -> object:
+        return cell in known or _label(cell) or _words.measures_in(cell) or _words.sex_of(cell)
+
+    named = [cell for cell in cells if cell]
+    return 2 * len(named) > len(first) - first.count("") and all(map(telling, named[1:][-2:]))
+
+
 def _start(
-    sheet: Sheet, keys: dict[str, int], heading: list[tuple[int, Row]], first: Row
+    sheet: Sheet, keys: dict[str, int], heading: list[tuple[int, Row]], first: Row, known: list[str]
 ) -> Block:
+    """An empty block under this heading. ``known`` is the first block's header, if any."""
     block = Block(sheet, keys, [], [], [first])
     while heading and _is_stray(heading[-1][1], block):
         line, row = heading.pop()
         _set_aside(row, line, block)
     block.titles, header = split_heading(sheet, [row for _, row in heading], first)
     block.header, block.rows = [[*map(text, row)] for row in header], []
+    if header and known and not _heads(block.header[-1], first, known):
+        block.titles.append(", ".join(filter(None, block.header[-1])))
+        block.header = []
+    elif header:
+        corner = at(header[-1], min(keys.values()))
+        named = any(_words.names_axis(axis, corner) for axis in AXES)
+        block.titles += _words.sexes_in(corner) if named else [corner]
     return block
 
 
@@ -231,7 +256,8 @@ def blocks_in(sheet: Sheet, names: Sequence[str] | None = None) -> list[Block]:
         follows = bool(blocks) and not heading
         if _is_data(row, keys, follows):
             if not follows:
-                blocks.append(_start(sheet, keys, heading, row))
+                known = [cell for block in blocks[:1] for cells in block.header for cell in cells]
+                blocks.append(_start(sheet, keys, heading, row, known))
                 heading = []
             blocks[-1].rows.append(row)
             blocks[-1].lines.append(line)

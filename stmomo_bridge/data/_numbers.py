@@ -54,6 +54,11 @@ def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_match(cell, ".") or _match(cell, ","))
 
 
+def is_figure(cell: Cell) -> bool:
+    """Whether the cell is a number, or marks a missing one."""
+    return is_number(cell) or is_missing(cell)
+
+
 def _value(cell: Cell, mark: str, per: float) -> float | None:
     if not isinstance(cell, str):
         whole = per == 1 or isinstance(cell, Share)

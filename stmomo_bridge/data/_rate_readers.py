@@ -1,6 +1,5 @@
 """Reading death rates, life tables and improvement scales from users' files."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from .._base.errors import DataError, DataWarning, InputError, warn
 from . import _axes
 from ._conversion import m_from_q, q_from_m
 from ._files import File
-from ._grid import Grid, assemble, require_periods, shown, within
+from ._grid import Grid, assemble, require_periods, within
 from ._improvement import ImprovementScale
 from ._labels import as_year
 from ._life_table import LifeTable
@@ -66,6 +65,15 @@ def _require_unit(strips: list[Strip], grid: Grid, per: float | None, ceiling: f
         )
 
 
+def _spans(kind: str, strips: list[Strip]) -> bool:
+    """Whether the figures are probabilities of dying, or surviving, over a whole age group."""
+    return kind in ("nq", "p") or strips[0].measure == "nq"
+
+
+def _per_year(q: Floats, widths: Ints) -> Floats:
+    return np.where(widths[:, None] > 1, q_from_m(m_from_q(q) / widths[:, None]), q)
+
+
 def _yearly(kind: str, asked: str | None, strips: list[Strip], grid: Grid) -> Floats:
     """The values, with probabilities over an age group turned into those of one year."""
     if kind == "m":
@@ -74,16 +82,14 @@ def _yearly(kind: str, asked: str | None, strips: list[Strip], grid: Grid) -> Fl
     q = 1 - grid.values if kind == "p" else grid.values
     rule = "q must lie between 0 and 1 (pass per=1000 if it is per mille)"
     _axes.refuse(rule, (q < 0) | (q > 1), q, grid.ages, years)
-    spanning = kind == "nq" or strips[0].measure == "nq"
-    widths = np.append(np.diff(grid.ages), grid.widths[-1]) if spanning else grid.widths
-    if widths.max() > 1 and not spanning and (asked is None or kind == "p"):
+    if _spans(kind, strips):
+        return _per_year(q, grid.reaches)
+    if grid.widths.max() > 1 and asked is None:
         raise DataError(
             f"{strips[0].block.sheet.file} has age groups; pass kind='nq' if its probabilities "
             "are of dying within the group, or kind='q' if within one year"
         )
-    if not spanning:
-        return q
-    return np.where(widths[:, None] > 1, q_from_m(m_from_q(q) / widths[:, None]), q)
+    return q
 
 
 def read_rates(
@@ -139,31 +145,39 @@ def _of_year(strips: list[Strip], year: int | str | None) -> list[Strip]:
     found = [wanted] if wanted in periods else covering
     if len(found) != 1:
         single = all(period.first == period.last for period in periods)
-        choices = listed(map(shown, covering or periods))
+        choices = listed(covering or periods)
         choices = _axes.runs([period.first for period in periods]) if single else choices
         given = "" if year is None else f" as one of these, not {checks.shown(year)}"
         raise DataError(f"{file} has tables for the years {choices}; pass year={given}")
-    strips = [s.keep(label == found[0] for label in s.years) for s in strips if found[0] in s.years]
-    return strips
+    return [s.keep(label == found[0] for label in s.years) for s in strips if found[0] in s.years]
 
 
-def _from_survivors(grid: Grid) -> Grid:
-    """Probabilities of death from survivors. The last age has one only if it is an open group."""
+def _from_survivors(grid: Grid) -> Floats:
+    """Yearly probabilities of death. The last age has one only if it is an open group."""
     alive = grid.values[:, 0]
     _axes.require_amounts("survivors", alive, grid.ages)
     rising = np.append(False, np.diff(alive) > 0)
     _axes.refuse("survivors must not rise with age", rising, alive, grid.ages)
     after = np.append(alive[1:], 0 if grid.open_age else np.nan)
     q = (alive - after) / np.where(alive > 0, alive, np.nan)
-    return replace(grid, values=q[:, None], scaled=True)
+    if not (known := np.flatnonzero(~np.isnan(q))).size:
+        raise DataError("survivors at two ages or more are needed for a life table")
+    return _per_year(q[:, None], grid.reaches)[: known[-1] + 1]
 
 
-def _single_ages(values: Floats, ages: Ints, widths: Ints) -> tuple[Floats, Ints]:
+def _single_ages(file: str, values: Floats, ages: Ints, widths: Ints) -> tuple[Floats, Ints]:
     """A group's values at each of its ages, from the first age with any value to the last."""
     ages = np.concatenate([age + np.arange(width) for age, width in zip(ages, widths)])
     values = np.repeat(values, widths, axis=0)
     given = np.flatnonzero(~np.isnan(values).all(axis=1))
-    return values[given[0]:given[-1] + 1], ages[given[0]:given[-1] + 1]
+    kept = slice(given[0], given[-1] + 1)
+    if (empty := np.setdiff1d(ages, ages[kept])).size:
+        warn(
+            f"{file} has no figures at ages {_axes.runs(empty)}, so only ages "
+            f"{_axes.runs(ages[kept])} are read",
+            DataWarning,
+        )
+    return values[kept], ages[kept]
 
 
 def read_life_table(
@@ -195,17 +209,19 @@ def read_life_table(
     found, strips = _kind(source, kind, ("q", "nq", "m", "p", "l"), series)
     strips = _of_year(strips, year)
     grid = assemble(strips, decimal=decimal, per=1 if found == "l" else per)
+    spanning = found in ("m", "l") or _spans(found, strips)
+    widths = grid.reaches if spanning else grid.widths
     if found == "l":
-        found, grid = "nq", _from_survivors(grid)
-    _require_unit(strips, grid, 1 if strips[0].measure == "l" else per, 1)
-    widths = grid.widths
-    if found in ("m", "nq") or strips[0].measure == "nq":
-        widths = np.append(np.diff(grid.ages), widths[-1])
-    values, ages = _single_ages(_yearly(found, kind, strips, grid), grid.ages, widths)
+        rates = _from_survivors(grid)
+    else:
+        _require_unit(strips, grid, per, 1)
+        rates = _yearly(found, kind, strips, grid)
+    size = len(rates)
+    values, ages = _single_ages(source.file, rates, grid.ages[:size], widths[:size])
     if widths.max() > 1:
         warn(f"{source.file} is abridged; every age takes the rate of its group", DataWarning)
-    parts = source.label, grid.series or name, strips[0].years[0] and shown(strips[0].years[0])
-    label = ", ".join(p for p in parts if p and (p is parts[0] or p not in parts[0].lower()))
+    details = grid.series or name, str(strips[0].years[0] or "")
+    label = ", ".join([source.label, *(d for d in details if d not in source.label.lower())])
     is_open = grid.open_age and ages[-1] == grid.ages[-1]
     if found == "m":
         return LifeTable.from_m(values[:, 0], ages=ages, label=label, open_age=is_open)
@@ -240,7 +256,7 @@ def read_improvement_scale(
     strips = source.choose(measures[:1], series)
     grid = assemble(strips, decimal=decimal, per=per)
     _require_unit(strips, grid, per, 0.1)
-    values, ages = _single_ages(grid.values, grid.ages, grid.widths)
+    values, ages = _single_ages(source.file, grid.values, grid.ages, grid.widths)
     if grid.years.size == 1:
         return ImprovementScale(values[:, 0], ages=ages, label=source.label)
     return ImprovementScale(values, ages=ages, years=grid.years, label=source.label)

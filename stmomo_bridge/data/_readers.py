@@ -23,6 +23,13 @@ def _counts(source: Source, measure: str | None, series: str | None, ages: Any) 
     strips = source.choose([measure], series)
     require_periods(strips)
     strips = [replace(s, title_per=None) if (s.title_per or 0) > 1 else s for s in strips]
+    for strip in (strip for strip in strips if (strip.per or 0) > 1):
+        raise DataError(
+            f"{source.file}: the heading {strip.block.name(strip.column)!r} has a unit that does "
+            "not suit a count; rename it with columns=, adding '(thousands)' if that is meant"
+        )
+    if strips[0].title_per and not strips[0].per:
+        warn(f"{source.file}: every count is taken in thousands, as its title says", DataWarning)
     return within(strips, "ages", ages)
 
 

@@ -74,7 +74,7 @@ class Source:
             raise InputError(
                 f"{self.file} has no series {series!r}; pass series= as one of {listed(names)}"
             )
-        return [strip for strip in strips if strip.series == found[0]]
+        return [strip for strip in strips if strip.series in found]
 
 
 def series_name(series: str | None) -> str:
@@ -161,7 +161,8 @@ def open_sources(
     names, opened = _names(columns), []
     for file, content in map(_files.load, paths):
         if _xtbml.is_xtbml(content):
-            opened.append((file, *_xtbml.sheets_in(file, content, sheet, series, issue_age, scaled)))
+            title, sheets = _xtbml.sheets_in(file, content, sheet, series, issue_age, scaled)
+            opened.append((file, title, sheets))
         elif issue_age is not None:
             raise InputError(f"{file} is no XTbML select table; leave issue_age= out")
         else:

@@ -1,5 +1,6 @@
 """Any layout, wide or long, as strips: runs of cells of one quantity for one series."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,10 +10,12 @@ from typing import NamedTuple, TypeVar
 from . import _words
 from ._labels import Label, as_age, as_year, plain
 from ._layout import AXES, Block, at, holds
-from ._numbers import Cell, is_missing, is_number, text
+from ._numbers import Cell, is_figure, text
 
 _T = TypeVar("_T")
-_HMD = re.compile(r"(.+?) ?, (?:Deaths|Exposure to risk|Death rates|Life tables|Population size) \(")
+_HMD = re.compile(
+    r"(.{1,100}?) ?, (?:Deaths|Exposure to risk|Death rates|Life tables|Population size) \("
+)
 
 
 class Meaning(NamedTuple):
@@ -98,23 +101,31 @@ def _titled(titles: Sequence[str]) -> Meaning:
 
 def _filled(cells: Iterable[str]) -> list[str]:
     """Each empty cell takes the one before it, as in a merged range."""
-    last = ""
-    return [last := cell or last for cell in cells]
+    return list(itertools.accumulate(cells, lambda last, cell: cell or last))
 
 
 def _headings(block: Block, columns: Sequence[int]) -> dict[int, list[str]]:
     """By column, the header cells that reach over it, the lowest first."""
-    width = max(columns, default=0) + 1
-    rows = [["" if j in block.keys.values() else at(row, j) for j in range(width)]
-            for row in block.header]
+    def cell(row: list[str], j: int) -> str:
+        beside = len(row) - row.count("") > 1 and len(_words.sexes_in(at(row, j))) == 1
+        return at(row, j) if beside or j not in block.keys.values() else ""
+
+    rows = [[cell(row, j) for j in range(max(columns, default=0) + 1)] for row in block.header]
     rows = [*map(_filled, rows[:-1]), *rows[-1:]]
+    for row in (row for row in rows[:-1] if len(set(filter(_words.sexes_in, row))) > 1):
+        before, under = ({rows[-1][j] for j in columns if bool(row[j]) == on} for on in (0, 1))
+        if before & under:
+            block.faults.append(
+                f"{block.sheet.place()}: it is unclear which columns each sex heads; put its name "
+                "above the first of them, or pass columns= with names such as 'male qx'"
+            )
     return {j: [row[j] for row in reversed(rows) if row[j]] for j in columns}
 
 
 def _headed(block: Block, cells: Sequence[str], letters: Mapping[str, str]) -> Meaning:
     """What its headings say of one column."""
     def sex(cell: str) -> str | None:
-        total = _words.TOTAL.search(_words.words(cell)) and "total"
+        total = "total" if "total" in _words.words(cell).split() else None
         return letters.get(cell) or (_words.sex_of(cell) if len(cell) > 1 else None) or total
 
     def measure(cell: str) -> str | None:
@@ -138,7 +149,8 @@ def _headed(block: Block, cells: Sequence[str], letters: Mapping[str, str]) -> M
 def _along_axis(block: Block, columns: dict[int, Meaning]) -> dict[int, Meaning]:
     """In a wide table, the columns that are headed by an age or a year."""
     wide = [j for j, meaning in columns.items() if meaning.age or meaning.year]
-    if len(wide) <= len(columns) / 2:
+    varied = len({(columns[j].age, columns[j].year) for j in wide}) > 1
+    if len(wide) <= len(columns) / 2 or not varied:
         return columns
     for j, meaning in columns.items():
         if j > wide[0] and j not in wide and meaning.series != "total":
@@ -161,12 +173,37 @@ def _columns(block: Block, numeric: Sequence[int]) -> dict[int, Meaning]:
         for j, meaning in columns.items():
             if meaning.measure in renamed and not observed:
                 columns[j] = meaning._replace(measure=renamed[meaning.measure])
+    names = {j: " ".join(reversed(cells[:2])) for j, cells in headings.items()}
+    columns = _told_apart(block, columns, {j: _words.qualifier(n) or n for j, n in names.items()})
+    return _told_apart(block, columns, {j: f"column {j + 1}" for j in columns})
+
+
+def _told_apart(
+    block: Block, columns: dict[int, Meaning], names: Mapping[int, str]
+) -> dict[int, Meaning]:
+    """Columns that mean the same become series with these names, but a repeated year is a fault."""
     alike = Counter(meaning[:4] for meaning in columns.values())
-    for j, meaning in columns.items():
-        if alike[meaning[:4]] > 1 and not (meaning.age or as_year(block.name(j))):
-            name = " ".join(reversed(headings[j][:2])) or f"column {j + 1}"
-            columns[j] = meaning._replace(series=_words.qualifier(name) or name)
-    return columns
+    return {
+        j: meaning._replace(series=names[j])
+        if alike[meaning[:4]] > 1 and not (meaning.age or as_year(block.name(j)))
+        else meaning
+        for j, meaning in columns.items()
+    }
+
+
+def _repeats_key(block: Block, j: int) -> bool:
+    """Whether the column gives the ages or years again, as in tables that stand side by side."""
+    for axis, key in block.keys.items():
+        if block.header and at(block.header[-1], j) == at(block.header[-1], key) != "":
+            for line, row in zip(block.lines, block.rows):
+                if at(row, j) not in ("", at(row, key)):
+                    block.faults.append(
+                        f"{block.sheet.place(line)} is for {axis} {at(row, key)} and for {axis} "
+                        f"{at(row, j)}; align the tables, or save each in a file of its own"
+                    )
+                    break
+            return True
+    return False
 
 
 def _row_meanings(block: Block, j: int, numeric: bool) -> dict[str, Meaning]:
@@ -186,7 +223,7 @@ def _row_meanings(block: Block, j: int, numeric: bool) -> dict[str, Meaning]:
     return {}
 
 
-def _groups(block: Block, meanings: Mapping[int, Mapping[str, Meaning]]) -> dict[Meaning, list[int]]:
+def _groups(block: Block, meanings: Mapping[int, dict[str, Meaning]]) -> dict[Meaning, list[int]]:
     """The positions of the rows, by what their own cells say of them."""
     said = [Meaning()] * len(block.rows)
     for j, meaning in meanings.items():
@@ -207,13 +244,10 @@ def _labels(block: Block, axis: str) -> Callable[[Sequence[int], Label | None], 
 
 
 def _strips(block: Block, title: Meaning) -> Iterator[Strip]:
-    def figure(cell: str) -> bool | None:
-        return is_number(cell) or is_missing(cell) or None
-
     sample = block.rows[:: len(block.rows) // 20 + 1]
     others = [j for j in range(max(map(len, block.rows))) if j not in block.keys.values()]
-    others = [j for j in others if block.name(j) or not block.header]
-    numeric = {j for j in others if holds(figure, sample, j) or holds(figure, block.rows, j)}
+    others = [j for j in others if not block.header or block.name(j) and not _repeats_key(block, j)]
+    numeric = {j for j in others if holds(is_figure, sample, j) or holds(is_figure, block.rows, j)}
     meanings = {j: said for j in others if (said := _row_meanings(block, j, j in numeric))}
     # A column that is headed as figures is read as figures, so that its faults are named.
     numeric |= {j for j in others if as_year(block.name(j)) or as_age(block.name(j))}

@@ -36,7 +36,8 @@ calculate.Annuity <- function(mortRates, T, x, r = 0, close.table = TRUE, omega 
   pathwise <- survival_sum(force + interest)
 
   if (is.null(pred)) {
-    pred <- if (inherits(mortRates, "simStMoMo")) index_state(mortRates, T, x) else force[1, ]
+    indexed <- is.list(mortRates) && !is.null(c(mortRates$kt.s, mortRates$gc.s))
+    pred <- if (indexed) index_state(mortRates, T, x) else force[1, ]
     if (is.matrix(r)) pred <- rbind(pred, interest[1, ])
   }
   regression <- regress_on_basis(pathwise, pred, basis, ordPolyn, standardize)

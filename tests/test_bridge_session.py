@@ -13,6 +13,7 @@ import pytest
 from rtools import r
 
 import stmomo_bridge as sb
+from stmomo_bridge.r._session import diagnosis
 
 AGES, YEARS = range(70, 80), range(2000, 2012)
 
@@ -82,6 +83,20 @@ def test_r_without_stmomo(tmp_path):
     profile.write_text(".libPaths(character(), include.site = FALSE)\n")
     said = python(WITHOUT_R, R_PROFILE_USER=str(profile))
     assert_one_message(said, 'install.packages("StMoMo")')
+
+
+@pytest.mark.r
+def test_the_diagnosis_names_what_is_installed_even_without_rpy2(tmp_path):
+    found, problem = diagnosis()
+    assert problem is None and found["R"] == r("as.character(getRversion())")
+    code = """
+        import sys
+        sys.modules["rpy2"] = None
+        from stmomo_bridge.r._session import diagnosis
+        print(*diagnosis())
+    """
+    assert python(code).startswith(f"{found} rpy2 is not installed")
+    assert "'R': None" in python(code, PATH=str(tmp_path))
 
 
 @pytest.mark.r

@@ -199,7 +199,7 @@ def simulate_in_r(
     """``StMoMo::simulate`` of a fit, or of each draw of a bootstrap in turn."""
     problem = (source if isinstance(source, Fit) else source.fit).problem
     draws = (source.parameters,) if isinstance(source, Fit) else source.draws
-    options = {**_stmomo_options(chosen, problem, h), "nsim": nsim}
+    options: Described = {**_stmomo_options(chosen, problem, h), "nsim": nsim}
     # R holds the past and future rates of every path, and Python two copies of the future ones.
     cells = problem.ages.size * (problem.years.size + 3.0 * h) * nsim * len(draws)
     checks.fits_in_memory("StMoMo's arrays of rates", cells, "leave out loop='stmomo'")

@@ -125,7 +125,8 @@ def scenarios_to_r(scenarios: Scenarios) -> Any:
     cells = float(_COPIES * scenarios.ages.size * columns) * scenarios.nsim
     checks.fits_in_memory("a simStMoMo of these scenarios", cells, "simulate fewer paths")
     link = "logit" if scenarios.kind == "q" else "log"
-    rates = dict(rates=scenarios.select(), ages=scenarios.ages, years=scenarios.years, link=link)
+    rates: Described = {"rates": scenarios.select(), "link": link}
+    rates.update(ages=scenarios.ages, years=scenarios.years)
     if not isinstance(scenarios, FactorScenarios) or not _is_stmomos(scenarios):
         return call("build_rates", keep=True, **rates)
     indexes = {term.name: _simulated(scenarios, term) for term in scenarios.terms}

@@ -9,6 +9,7 @@ from .._base.arrays import Floats
 from .._base.errors import FitError, RError, RUnavailableError
 from ..models._arima import Arima
 from ..models._constraints import constrain
+from ..models._fitter import Fitter
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
 from ..scenarios._streams import RandomStream
@@ -32,20 +33,25 @@ def fit_in_r(
     """StMoMo's estimates, constraint applied, and its count of the parameters.
 
     Renshaw-Haberman starts from Lee-Carter. Estimated age functions draw their starting values
-    from ``stream``, as they do from the generator of an R script.
+    from ``stream``, as they do from the generator of an R script. Where StMoMo does not converge
+    from there, it starts again from the native estimates, if there are any.
     """
     posed = without_origin(problem)
-    fitted = call(
-        "fit_problem",
-        problem=problem_for_r(posed),
-        start=None if start is None else terms_for_r(start),
-        stream=stream or RandomStream(_STARTING_SEED),
-    )
-    if "failure" in fitted:
-        raise FitError(
-            f"StMoMo's fit of {problem.model.name} {fitted['failure'][0]}; "
-            'try engine="native", or give start= a fit of a simpler model'
+
+    def attempt(first: Parameters | None, drawing: RandomStream | None = None) -> Any:
+        return call(
+            "fit_problem",
+            problem=problem_for_r(posed),
+            start=None if first is None else terms_for_r(first),
+            stream=drawing or RandomStream(_STARTING_SEED),
         )
+
+    fitted = attempt(start, stream)
+    if "failure" in fitted:
+        fitted = attempt(Fitter(problem).fit(start))
+    if "failure" in fitted:
+        name, failure = problem.model.name, fitted["failure"][0]
+        raise FitError(f'StMoMo\'s fit of {name} {failure}; use engine="native"')
     return _identified(fitted["terms"], problem, posed), int(fitted["npar"][0])
 
 

@@ -79,7 +79,9 @@ def _column(name: str, values: Any) -> Any:
     if array.dtype.kind in "mM":
         raise InputError(f"{name} holds dates or durations; convert them to text or numbers")
     if array.dtype.kind in "OU" and any(isinstance(item, str) for item in array.flat):
-        return np.where(pd.isna(array), None, array.astype(str).astype(object))
+        words = array.astype(str).astype(object)
+        words[pd.isna(array)] = None
+        return words
     return array if array.dtype == bool else checks.floats(name, values)
 
 

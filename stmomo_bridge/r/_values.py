@@ -21,7 +21,7 @@ _CALLBACKS: list[Any] = []
 
 
 def _vector(kind: Any, flat: np.ndarray) -> Any:
-    return kind.from_memoryview(memoryview(flat)) if flat.size else kind([])
+    return kind.from_memoryview(flat.data) if flat.size else kind([])
 
 
 def _array(value: Any) -> Any:

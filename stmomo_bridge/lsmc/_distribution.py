@@ -181,7 +181,7 @@ class Distribution(Result):
         """A histogram with the mean and the 5 and 95% quantiles marked."""
         ax = charts.labelled(ax, title=self.name, x="value", y="density")
         marks = {"mean": self.mean(), "5%": self.quantile(0.05), "95%": self.quantile(0.95)}
-        values = self.values if np.ptp(self.values) > 1e-9 * abs(self.mean()) else [self.mean()]
+        values = self.values if self._varies else [self.mean()]
         labelled = {f"{label}: {value:.5g}": value for label, value in marks.items()}
         return charts.histogram(ax, np.asarray(values), bins, labelled)
 
@@ -231,6 +231,11 @@ class Distribution(Result):
         )
         values, by_a, by_b = _OPERATIONS[self._operation](a, b)
         return values, by_a * noise_a + by_b * noise_b
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the scenarios differ by more than rounding. At time 0 they do not."""
+        return bool(np.ptp(self.values) > 1e-9 * abs(self.mean()))
 
     @property
     def _plain(self) -> Any:
@@ -319,7 +324,9 @@ class Distribution(Result):
         return self.name, {**self._facts, "scenarios": f"{self.nsim:,}", **fitted, **made}
 
     def _table(self) -> pd.DataFrame | None:
-        return self.statistics().rename_axis(None) if self._stochastic else None
+        if not self._stochastic:
+            return None
+        return self.statistics().rename_axis(None)[: None if self._varies else 1]
 
 
 def known(

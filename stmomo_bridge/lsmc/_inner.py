@@ -1,6 +1,7 @@
 """Inner paths: averages of payoffs redrawn from the valuation date, with variance reduction."""
 
 import re
+import threading
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -23,6 +24,8 @@ _USUAL_INNER = 16
 _NUMBERS_AT_ONCE = 2**16
 _NUMBERS_PER_TASK = 2**24
 _PILOT_SCENARIOS = 96
+_SOBOL_LOCK = threading.Lock()
+"""SciPy loads its direction numbers on first use; two threads doing so get wrong points."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,8 @@ def _net(dimension: int, size: int) -> Any:
 def _normals(plan: Plan, key: int, purpose: str, ids: Ints, inner: slice, dimension: int) -> Floats:
     normals = np.empty((dimension, ids.size, inner.stop - inner.start))
     if dimension and plan.sobol:
-        net = _net(dimension, plan.draws)
+        with _SOBOL_LOCK:
+            net = _net(dimension, plan.draws)
         kernel.sobol_normals(key % 2**64, purpose_code(purpose), ids, net, normals)
     elif dimension:
         paths = ((ids << 32)[:, None] + np.arange(inner.start, inner.stop)).reshape(-1)

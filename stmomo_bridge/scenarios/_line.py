@@ -150,9 +150,8 @@ def line(
     Without closure the last modelled age's rate is the last used. ``closed_ages`` lets ``x``
     lie beyond that age, where only the closure gives rates. ``T`` may be negative.
     """
-    x, T = checks.integer("x", x, minimum=0), checks.integer(
-        "T", T, minimum=-(10**6), maximum=10**6
-    )
+    x = checks.integer("x", x, minimum=0)
+    T = checks.integer("T", T, minimum=-(10**6), maximum=10**6)
     cohort = checks.choice("kind", kind, ("cohort", "period")) == "cohort"
     method = checks.choice("closure", closure, CLOSURES)
     closed, ages = checks.flag("close_table", close_table), scenarios.ages

@@ -1,0 +1,1 @@
+"""The papers' tables beside ours. Run each from the checkout: python -m examples.NAME"""

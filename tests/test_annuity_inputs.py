@@ -1,0 +1,124 @@
+"""The forms of input that an annuity takes, and the errors that say what to change."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stmomo_bridge as sb
+
+
+@pytest.fixture(scope="module")
+def sim(thesis_fit):
+    return thesis_fit.simulate(200, 40, seed=5)
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        ({"T": 20}, "h=45 or more"),
+        ({"r": np.full(30, 0.03)}, "give 64 rows"),
+        ({"r": np.full((70, 7), 0.03)}, "7 paths but 200"),
+        ({"r": [0.03, np.nan]}, "r must be finite"),
+        ({"x": 30}, "age 30 is outside the table, which has ages 35-90"),
+        ({"x": 95}, "age 95 is outside"),
+        ({"x": 65.5}, "x must be a whole number"),
+        ({"T": -1}, "T must be at least 0"),
+        ({"omega": 60}, "omega must be at least 66"),
+        ({"order": 9}, r"220 functions, more than there are paths \(200\)"),
+        ({"order": "best"}, "'auto'"),
+        ({"basis": "fourier"}, "'legendre'"),
+        ({"basis": lambda z: z[:3]}, "a row per path"),
+        ({"basis": lambda z: z - z.mean(axis=0)}, "different values in different samples"),
+        ({"pred": np.ones(7)}, "a column for each of the 200 paths"),
+        ({"pred": np.full(200, np.nan)}, "pred must be finite"),
+        ({"ordPolyn": 2}, "unknown option 'ordPolyn'"),
+        ({"worker": 2}, "did you mean 'workers'"),
+        ({"variance_reduction": "magic"}, "'antithetic'"),
+        ({"variance_reduction": ["auto", "sobol"]}, "combines only"),
+        ({"variance_reduction": "antithetic", "n_inner": 3}, "even"),
+        ({"variance_reduction": "sobol", "n_inner": 10}, "power of two"),
+        (
+            {"r": np.full((70, 200), 0.03), "n_inner": 4},
+            "matrix of interest rates carries no model",
+        ),
+        ({"ages": range(35, 91)}, "has its own"),
+    ],
+)
+def test_bad_arguments(sim, arguments, message):
+    with pytest.raises(sb.InputError, match=message):
+        sb.calculate_annuity(sim, **{"T": 10, "x": 65, **arguments})
+
+
+@pytest.mark.parametrize("bad", [np.nan, -0.01])
+def test_bad_rates_are_located(sim, bad):
+    rates = sim.rates.copy()
+    rates[70 - 35, 14, 123] = bad
+    scenarios = sb.as_scenarios(rates, ages=sim.ages, years=sim.years)
+    with pytest.raises(sb.InputError, match=f"got {bad} at age 70, year 2026"):
+        sb.calculate_annuity(scenarios, 10, 65)
+
+
+def test_what_is_not_scenarios_is_named(thesis_fit, sim):
+    with pytest.raises(sb.InputError, match=r"\.simulate\(nsim"):
+        sb.calculate_annuity(thesis_fit, 10, 65)
+    with pytest.raises(sb.InputError, match="ages="):
+        sb.calculate_annuity(sim.rates, 10, 65)
+    with pytest.raises(sb.InputError, match="whether it holds m or q"):
+        sb.calculate_annuity(thesis_fit.forecast(40).rates, 10, 65)
+
+
+def test_an_array_too_large_for_memory_is_refused(thesis_fit):
+    huge = thesis_fit.simulate(10**9, 60, seed=1, rng="counter")
+    with pytest.raises(sb.InputError, match="GB.*pass the scenarios themselves"):
+        huge.rates
+    with pytest.raises(sb.InputError, match="GB.*rng='counter'"):
+        thesis_fit.simulate(10**9, 60, seed=1)
+
+
+def test_every_form_of_the_rates_gives_the_same_values(sim):
+    expected = sb.calculate_annuity(sim, 10, 65, 0.03, pred="rate").values
+    steps = np.arange(26)
+    cohort = sim.rates[30 + steps, 9 + steps]
+    forms = [
+        (sim.rates, {"ages": sim.ages}),
+        (sim.rates[::-1], {"ages": sim.ages[::-1]}),
+        (np.asfortranarray(sim.rates), {"ages": sim.ages}),
+        (-np.expm1(-sim.rates), {"ages": sim.ages, "rate_type": "q"}),
+        (sim.to_xarray().transpose("path", "year", "age"), {}),
+        (cohort, {}),
+        (pd.DataFrame(cohort, index=range(65, 91)), {}),
+    ]
+    for rates, labels in forms:
+        found = sb.calculate_annuity(rates, 10, 65, 0.03, **labels).values
+        np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_constant_and_collinear_predictors_are_dropped_and_named(sim):
+    k = sim.kt[0, 9]
+    pred = {"k": k, "flat": np.full(200, 0.1), "twice": 2 * k + 1}
+    annuity = sb.calculate_annuity(sim, 10, 65, pred=pred, order=2)
+    assert dict(annuity.dropped) == {"flat": "constant", "twice": "collinear"}
+    assert annuity.n_basis == 3
+    assert "flat (constant), twice (collinear)" in repr(annuity)
+    expected = np.polynomial.Polynomial.fit(k, annuity.pathwise, 2)(k)
+    np.testing.assert_allclose(annuity.values, expected, rtol=1e-11)
+
+
+def test_a_forecast_gives_one_value_with_no_error(thesis_fit):
+    forecast = thesis_fit.forecast(40)
+    annuity = sb.calculate_annuity(forecast, 10, 65, 0.03, close_table=False)
+    force = np.diag(forecast.rates.loc[65:, 2021:])
+    assert annuity.values == pytest.approx([np.exp(-np.cumsum(force + 0.03)).sum()], rel=1e-13)
+    assert annuity.standard_error() == annuity.std() == 0
+
+
+def test_today_has_one_value_with_an_error(sim):
+    annuity = sb.calculate_annuity(sim, 0, 65, 0.03)
+    assert annuity.n_basis == 1 and annuity.std() < 1e-12
+    assert annuity.standard_error() == pytest.approx(annuity.pathwise.std(ddof=1) / 200**0.5)
+
+
+def test_sharing_a_seed_with_the_interest_rates_warns(sim):
+    model = sb.Vasicek(kappa=0.2, theta=0.05, sigma=0.018, r0=0.04)
+    with pytest.warns(sb.BridgeWarning, match="share random numbers"):
+        sb.calculate_annuity(sim, 10, 65, model.simulate(200, 70, seed=5, scheme="annual"))

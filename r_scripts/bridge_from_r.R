@@ -86,12 +86,40 @@ describe_process <- function(model) {
   }
 }
 
+describe_processes <- function(period, cohort) {
+  list(kt = describe_process(period$model), gc = describe_process(cohort$model))
+}
+
+# `processes` has one entry, or one for each replicate of a bootstrap.
 describe_projection <- function(projection, period, cohort, offset) {
   list(
     rates = projection$rates, offset = offset, ages = projection$ages, years = projection$years,
-    jumpchoice = projection$jumpchoice,
-    processes = list(kt = describe_process(period$model), gc = describe_process(cohort$model))
+    jumpchoice = projection$jumpchoice, processes = list(describe_processes(period, cohort))
   )
+}
+
+# The options of the index models in a call of simulate(). NULL unless all are written out in it:
+# a variable may have changed since.
+index_options <- function(simulation) {
+  call <- simulation$call
+  if (!is.call(call) || identical(call[[1]], quote(to_r))) {
+    return(NULL)
+  }
+  options <- as.list(call)[-1]
+  others <- c("object", "nsim", "seed", "h", "oxt", "jumpchoice", "kt.method")
+  options <- options[!names(options) %in% others]
+  literal <- c("c", "rbind", "cbind", "matrix", "rep", "(", ":", "T", "F")
+  if (all(unlist(lapply(options, all.names)) %in% literal)) {
+    c(lapply(options, eval, baseenv()), kt.method = simulation$kt.method)
+  }
+}
+
+# A simulation of a bootstrap does not keep its index models, so they are estimated again.
+replicate_processes <- function(boot, options) {
+  unname(lapply(boot$bootParameters, function(refit) {
+    ahead <- suppressWarnings(do.call(forecast::forecast, c(list(refit, h = 2), options)))
+    describe_processes(ahead$kt.f, ahead$gc.f)
+  }))
 }
 
 describe_forecast <- function(forecast) {
@@ -108,8 +136,14 @@ describe_paths <- function(simulation) {
 
 describe_simulation <- function(simulation) {
   source <- simulation$model
-  fit <- if (inherits(source, "bootStMoMo")) source$model else source
-  c(describe_paths(simulation), list(
+  fit <- source
+  paths <- describe_paths(simulation)
+  if (inherits(source, "bootStMoMo")) {
+    fit <- source$model
+    options <- index_options(simulation)
+    if (!is.null(options)) paths$processes <- replicate_processes(source, options)
+  }
+  c(paths, list(
     link = fit$model$link, source = if (inherits(fit, "fitStMoMo")) describe(source),
     observed = attr(simulation, "observed")
   ))

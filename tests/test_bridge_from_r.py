@@ -185,6 +185,23 @@ def test_a_simulation_brings_the_law_of_its_future(made):
     assert_allclose(*(list(law.responses(np.arange(1)).values()) for law in laws), atol=1e-10)
 
 
+def test_a_bootstraps_simulation_is_valued_on_its_whole_state(made):
+    theirs = sb.from_r(made("simulate(boot, 20, 7, 20, gc.order = c(2, 0, 0), kt.lookback = 9)"))
+    ours = sb.from_r(made("boot")).simulate(20, 20, 7, gc_order=(2, 0, 0), kt_lookback=9)
+    assert_allclose(*(sb.calculate_annuity(s, T=5, x=70).values for s in (theirs, ours)), 1e-9)
+
+
+def test_options_held_in_variables_are_not_guessed(made):
+    theirs = made("order <- c(2, 0, 0); simulate(boot, 2, h = 3, gc.order = order)")
+    with pytest.warns(sb.DataWarning, match="indexes are not known"):
+        assert_allclose(sb.from_r(theirs).rates, r("s$rates", s=theirs), rtol=ROUNDING)
+
+
+def test_a_label_in_latin_1():
+    code = "data <- EWMaleData; data$label <- rawToChar(as.raw(c(67, 244, 116, 101))); data"
+    assert sb.from_r(r_object(code)).label == "Côte"
+
+
 def test_stmomos_loop_moves_the_stream_as_the_native_one_does(made):
     fit, streams = sb.from_r(made("m7_fit")), [sb.RandomStream(3), sb.RandomStream(3)]
     fit.simulate(2, 3, streams[0]), fit.simulate(2, 3, streams[1], loop="stmomo")

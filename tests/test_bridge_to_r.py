@@ -1,5 +1,8 @@
 """Results handed to StMoMo's own functions, and users' scripts."""
 
+from contextlib import nullcontext
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +15,7 @@ pytestmark = pytest.mark.r
 
 WINDOW = {"ages": range(70, 82), "years": range(1996, 2012), "clip": 2}
 ARIMAS = {"kt_method": "iarima", "kt_order": (1, 1, 0), "gc_order": (1, 0, 1)}
+LAWLESS = partial(pytest.warns, sb.DataWarning, match="indexes are not known")
 TIE_OUT = 1e-10  # What the package promises against StMoMo.
 
 
@@ -88,9 +92,20 @@ def test_projections_have_every_part_of_stmomos(ew, options, in_r):
 def test_projections_come_back_unchanged(fit, options, h):
     forecast, sim = fit.forecast(h, **options), fit.simulate(3, h, 1, **options)
     pd.testing.assert_frame_equal(sb.from_r(sb.to_r(forecast)).to_frame(), forecast.to_frame())
-    back = sb.from_r(sb.to_r(sim))
+    with LAWLESS() if "drift_uncertainty" in options else nullcontext():
+        back = sb.from_r(sb.to_r(sim))
     assert_allclose(back.rates, sim.rates, rtol=1e-14)
     assert_array_equal(back.gc, sim.gc)
+
+
+def test_a_fit_to_rates_has_no_likelihood_on_either_side(ew):
+    fit = sb.fit_classical(sb.lc(), ew, ages=range(70, 82))
+    code = "f <- forecast::forecast(fit, 3, jumpchoice = 'actual'); l <- fit$loglik; back <- fit"
+    found = sb.run_r(code, fit=fit)
+    assert np.isnan(found["l"]) and found["back"].rmse == fit.rmse
+    assert_allclose(found["f"].rates, fit.forecast(3, jumpchoice="actual").rates, rtol=TIE_OUT)
+    loops = (fit.simulate(2, 3, 1, loop=loop).rates for loop in ("native", "stmomo"))
+    assert_allclose(*loops, rtol=TIE_OUT)
 
 
 def test_bootstraps(fit):
@@ -98,7 +113,8 @@ def test_bootstraps(fit):
     sim = boot.simulate(2, 3, 4)
     # R estimates the cohort's ARIMA for itself, to the tolerance of its optimiser.
     assert_same(sim, "simulate(boot, 2, 4, h = 3)", "rates fitted kt.s$sim", 1e-5, boot=boot)
-    assert_allclose(sb.from_r(sb.to_r(sim)).rates, sim.rates, rtol=1e-14)
+    with LAWLESS():
+        assert_allclose(sb.from_r(sb.to_r(sim)).rates, sim.rates, rtol=1e-14)
     back = sb.from_r(sb.to_r(boot))
     pd.testing.assert_frame_equal(back.to_frame(), boot.to_frame())
     assert back.kind == "residual"

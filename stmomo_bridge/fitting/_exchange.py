@@ -34,7 +34,7 @@ from . import _exchange_fits as fits
 from ._bootstrap import Bootstrap
 from ._exchange_from_r import forecast_from_r, scenarios_from_r, scenarios_of
 from ._exchange_to_r import forecast_to_r, scenarios_to_r
-from ._fit import Fit
+from ._fit import Fitted
 from ._forecast import Forecast
 from ._outlook import _future_offset, horizon
 from ._residuals import Residuals
@@ -56,7 +56,7 @@ def _builder(function: str, **arguments: Any) -> Any:
 _TO_R: dict[type, Callable[[Any], Any]] = {
     MortalityData: lambda data: _builder("build_data", data=fits.data_for_r(data)),
     Model: lambda model: _builder("build_model", spec=model_for_r(model, None, lend=True)),
-    Fit: lambda fit: _builder("build_fit", fit=fits.fit_for_r(fit)),
+    Fitted: lambda fit: _builder("build_fit", fit=fits.fit_for_r(fit)),
     Residuals: lambda r: _builder("build_residuals", values=r.values, ages=r.ages, years=r.years),
     Bootstrap: fits.bootstrap_to_r,
     Forecast: forecast_to_r,
@@ -194,11 +194,11 @@ def _stmomo_options(chosen: Projection, problem: FitProblem, h: int) -> dict[str
 
 
 def simulate_in_r(
-    source: Fit | Bootstrap, nsim: int, h: int, stream: RandomStream, oxt: Any, chosen: Projection
+    source: Any, nsim: int, h: int, stream: RandomStream, oxt: Any, chosen: Projection
 ) -> Scenarios:
     """``StMoMo::simulate`` of a fit, or of each draw of a bootstrap in turn."""
-    problem = (source if isinstance(source, Fit) else source.fit).problem
-    draws = (source.parameters,) if isinstance(source, Fit) else source.draws
+    problem = (source.fit if isinstance(source, Bootstrap) else source).problem
+    draws = source.draws if isinstance(source, Bootstrap) else (source.parameters,)
     options: Described = {**_stmomo_options(chosen, problem, h), "nsim": nsim}
     # R holds the past and future rates of every path, and Python two copies of the future ones.
     cells = problem.ages.size * (problem.years.size + 3.0 * h) * nsim * len(draws)

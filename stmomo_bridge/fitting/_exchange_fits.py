@@ -17,7 +17,8 @@ from ..r._models import model_from_r, parameters_from_r, problem_for_r, terms_fo
 from ..r._plain import Described, text
 from ..r._session import call, versions
 from ._bootstrap import Bootstrap, _succeeded
-from ._fit import Fit
+from ._classical import ClassicalFit
+from ._fit import Fit, Fitted
 
 
 def origin(kind: str, source: Provenance | None = None, /, **settings: Any) -> Provenance:
@@ -57,6 +58,11 @@ def bare_problem(described: Described) -> FitProblem:
     return FitProblem(model, ages, years, unknown, unknown, np.ones_like(unknown), offset)
 
 
+def fit_class(problem: FitProblem) -> type[Fit] | type[ClassicalFit]:
+    """A fit to rates holds them as deaths on an exposure of 1, and has no likelihood."""
+    return ClassicalFit if (problem.exposures == 1).all() else Fit
+
+
 def _refuse_unusable(described: Described) -> None:
     if failure := text(described["failure"]):
         accept = ", or accept it as it is with `fit$conv <- TRUE`" * ("converge" in failure)
@@ -70,7 +76,7 @@ def _refuse_unusable(described: Described) -> None:
         require_single("a fit", axis, checks.integers(axis, described[axis]))
 
 
-def fit_from_r(described: Described) -> Fit | Parameters:
+def fit_from_r(described: Described) -> Fitted | Parameters:
     """The fit; or the parameters of a bootstrap's replicate, which has no data."""
     if "deaths" not in described:
         return parameters_from_r(described["terms"], bare_problem(described))
@@ -88,13 +94,14 @@ def fit_from_r(described: Described) -> Fit | Parameters:
     made = origin("fitStMoMo", model=model.name, link=model.link, **model.options, **window)
     engine = text(described["engine"]) or "r"
     parameters = parameters_from_r(described["terms"], problem)
-    return Fit(problem, parameters, int(described["npar"][0]), engine, replace(made, engine=engine))
+    npar = int(described["npar"][0])
+    return fit_class(problem)(problem, parameters, npar, engine, replace(made, engine=engine))
 
 
-def whole_fit_from_r(described: Described) -> Fit:
+def whole_fit_from_r(described: Described) -> Any:
     """The fit behind a forecast or a bootstrap."""
     fit = fit_from_r(described)
-    if not isinstance(fit, Fit):
+    if isinstance(fit, Parameters):
         raise DataError("the fit behind this object has no data; convert one made from a whole fit")
     return fit
 
@@ -129,11 +136,12 @@ def demogdata_to_r(value: object) -> Any:
     return call("build_demogdata", series=series, keep=True)
 
 
-def fit_for_r(fit: Fit) -> Described:
+def fit_for_r(fit: Fitted) -> Described:
     """What ``build_fit`` takes."""
-    figures = {name: getattr(fit, name) for name in ("npar", "loglik", "deviance", "engine")}
+    figures = {name: getattr(fit, name, np.nan) for name in ("npar", "loglik", "deviance")}
     problem = problem_for_r(fit.problem, lend=True)
-    return {"problem": problem, "terms": terms_for_r(fit.parameters), **figures}
+    terms = terms_for_r(fit.parameters)
+    return {"problem": problem, "terms": terms, "engine": fit.engine, **figures}
 
 
 def bootstrap_to_r(boot: Bootstrap) -> Any:

@@ -7,6 +7,7 @@ rates: a user may have changed those by hand, as for a stress test.
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ _RATES_AT_ONCE = 2**21
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UnknownProcess(Frozen):
-    """Stands for the model of indexes that came without one, as a bootstrap's paths do."""
+    """Stands for the model of indexes that came without one."""
 
     description = "as simulated in R"
 
@@ -70,11 +71,11 @@ def _estimated(indexes: Floats) -> Floats:
     return indexes[:, : np.flatnonzero(~np.isnan(indexes[0]))[-1] + 1]
 
 
-def _outlook(problem: FitProblem, parameters: Parameters, described: Described) -> Outlook:
+def _outlook(parameters: Parameters, processes: Described, described: Described) -> Outlook:
     """The outlook under R's own estimates of the index models."""
 
     def model(name: str, values: Floats, first: int) -> IndexModel:
-        process = _process(described["processes"][name])
+        process = _process(processes[name])
         uncertain = bool(described.get("drift_uncertainty"))
         return IndexModel(process.fill(_estimated(values)), int(first), process, uncertain)
 
@@ -83,7 +84,7 @@ def _outlook(problem: FitProblem, parameters: Parameters, described: Described) 
         model("kt", kt, parameters.years[0]) if len(kt) else None,
         None if gc is None else model("gc", gc[None], parameters.cohorts[0]),
     )
-    offset = described["offset"].reshape(problem.ages.size, described["years"].size, -1)
+    offset = described["offset"].reshape(parameters.ages.size, described["years"].size, -1)
     return Outlook(dynamics, offset[..., 0] * 1.0)
 
 
@@ -106,7 +107,7 @@ def forecast_from_r(described: Described) -> Forecast:
     """The forecast of a ``forStMoMo``."""
     fit, h = whole_fit_from_r(described["source"]), described["years"].size
     way_out = "take its rates alone, as `forecast$rates`, into a RateTable"
-    ahead = _outlook(fit.problem, fit.parameters, described)
+    ahead = _outlook(fit.parameters, described["processes"][0], described)
     if not _has_laws(ahead):
         raise DataError(f"this forecast's indexes follow no plain ARIMA or random walk; {way_out}")
     _require_terms(fit.parameters, ahead.dynamics)
@@ -134,7 +135,8 @@ def _factor_form(
 ) -> FactorScenarios | None:
     """None where the paths do not fit the draws."""
     size = sum(run["rates"].shape[2] for run in runs)
-    ahead = [_outlook(problem, draw, runs[i % len(runs)]) for i, draw in enumerate(draws)]
+    processes = cycle(each for run in runs for each in run["processes"])
+    ahead = [_outlook(draw, each, runs[0]) for draw, each in zip(draws, processes)]
     if text(runs[0]["jumpchoice"]) == "actual":
         ahead[0] = replace(ahead[0], observed=_observed(problem, draws[0]))
     laws = index_laws(problem, ahead) if all(map(_has_laws, ahead)) else {}
@@ -186,6 +188,13 @@ def scenarios_of(
     rates = runs[0]["rates"] if len(runs) == 1 else np.dstack([run["rates"] for run in runs])
     scenarios = _factor_form(problem, draws, runs, made)
     if scenarios is not None and _gives(scenarios, rates, draws[0].gc):
+        if scenarios._lawless:
+            warn(
+                "the models of this simulation's indexes are not known, so a valuation's default "
+                "predictors may miss part of the state and understate the spread; give pred, or "
+                "convert the fit or bootstrap and simulate that",
+                DataWarning,
+            )
         return scenarios
     table = _dense_form(rates, runs[0], problem.model.link, made)
     warn(

@@ -17,8 +17,7 @@ from ..r._plain import Described
 from ..r._session import call
 from ..scenarios._factor import FactorScenarios, Term
 from ..scenarios._scenarios import Scenarios
-from ._exchange_fits import fit_for_r
-from ._fit import Fit
+from ._exchange_fits import fit_class, fit_for_r
 from ._forecast import Forecast
 
 _COPIES = 4
@@ -61,7 +60,8 @@ def _filled(forecast: Forecast) -> Parameters:
 def forecast_to_r(forecast: Forecast) -> Any:
     """A ``forStMoMo``."""
     problem, ahead, made = forecast.problem, forecast.outlook, forecast.provenance
-    fit = Fit(problem, forecast.parameters, Design(problem).rank, made.engine or "native", made)
+    npar, engine = Design(problem).rank, made.engine or "native"
+    fit = fit_class(problem)(problem, forecast.parameters, npar, engine, made)
     return call(
         "build_forecast",
         fit=fit_for_r(fit),

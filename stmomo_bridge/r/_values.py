@@ -116,6 +116,16 @@ def _numbers(value: Any) -> np.ndarray:
     return array if shape is None else array.reshape(tuple(shape))
 
 
+def _texts(value: Any) -> list[str | None]:
+    try:
+        words = list(value)
+    except UnicodeDecodeError:  # Files that R saved on Windows hold unmarked Latin-1.
+        base = rinterface.baseenv
+        mended = base["iconv"](value, "latin1", "UTF-8")
+        words = list(base["ifelse"](base["validUTF8"](value), value, mended))
+    return [word if isinstance(word, str) else None for word in words]
+
+
 def decode(value: Any) -> Any:
     """The Python form of an R value.
 
@@ -128,10 +138,10 @@ def decode(value: Any) -> Any:
     if kind in (types.REALSXP, types.INTSXP, types.LGLSXP):
         return _numbers(value)
     if kind == types.STRSXP:
-        return [text if isinstance(text, str) else None for text in value]
+        return _texts(value)
     if kind == types.RAWSXP:
         return np.asarray(value).tobytes() if len(value) else b""
     if kind == types.VECSXP:
         items, names = [decode(item) for item in value], _attribute(value, "names")
-        return items if names is None else dict(zip(names, items))
+        return items if names is None else dict(zip(_texts(names), items))
     return value

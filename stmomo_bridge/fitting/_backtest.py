@@ -45,7 +45,7 @@ def checked_origins(origins: Any, years: Ints, weights: Floats, h: int) -> Ints:
     if origins is None:
         sound = years[weighted & (counts >= _FEWEST_YEARS) & (years + h <= end)]
         if not sound.size:
-            most = end - years[min(np.searchsorted(counts, _FEWEST_YEARS), years.size - 1)]
+            most = end - years[counts >= _FEWEST_YEARS].min(initial=end)
             lower = f"lower h to {most} or less, " if most > 0 else ""
             raise InputError(
                 f"a back-test of h={h} years needs {_FEWEST_YEARS} years before them to fit; the "

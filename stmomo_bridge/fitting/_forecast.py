@@ -161,7 +161,7 @@ class Forecast(Result):
         return expected.predictor() + offset, variance
 
     def _rates_at(self, predictor: Floats) -> Floats:
-        jump = 1.0 if self.outlook.jump is None else self.outlook.jump[:, None]
+        jump: Any = 1.0 if self.outlook.jump is None else self.outlook.jump[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
             return inverse_link(self.model.link, predictor) * jump
 

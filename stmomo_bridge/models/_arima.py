@@ -196,7 +196,7 @@ class Arimas(Frozen):
 
     def moments(self, steps: int) -> tuple[Floats, Floats]:
         """The forecast (N, H), and the covariance of its errors at each step (H, N, N)."""
-        means, variances = map(np.array, zip(*(model.forecast(steps) for model in self.models)))
+        means, variances = np.stack([model.forecast(steps) for model in self.models], axis=1)
         return means, variances.T[:, :, None] * np.eye(len(self.models))
 
     def law(self, steps: int) -> IndexLaw:

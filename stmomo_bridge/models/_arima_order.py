@@ -73,10 +73,10 @@ class _Contest:
         if candidate in self.scores:
             return False
         p, q, constant = candidate
-        search = maximum_likelihood if self.exact else least_squares
+        problem = self.series, (p, self.d, q), constant
         self.scores[candidate] = math.inf
         try:
-            found = search(self.series, (p, self.d, q), constant)
+            found = maximum_likelihood(*problem) if self.exact else least_squares(*problem)
         except FitError:
             return False
         terms = found.terms
@@ -116,7 +116,7 @@ def choose_arima(series: Floats) -> Arima:
 
     A long series is searched by least squares, and the likelihood then tried from the best down.
     """
-    series = series[np.isnan(series).argmin() :]
+    series = series[int(np.isnan(series).argmin()) :]
     d = _differences(series)
     changes = np.diff(series, d)
     if not np.isnan(changes).any() and is_constant(changes):

@@ -1,5 +1,7 @@
 """Projections of the inputs that break similar software, and of bad options."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,6 +214,16 @@ def test_an_observed_start_that_lifts_q_past_one_is_refused(ew):
     fit = fitted(sb.MortalityData(deaths, ew.exposures), sb.cbd(), weights=deaths < 1e5)
     with pytest.raises(sb.InputError, match="the forecast of q reaches .* at age 75"):
         fit.forecast(3, jumpchoice="actual", oxt=1.0)
+
+
+def test_a_fit_made_in_r_is_projected_where_there_is_no_r(apc, monkeypatch):
+    def no_r(*_, **__):
+        raise sb.RUnavailableError("R was not found")
+
+    monkeypatch.setattr("stmomo_bridge.r._engine.call", no_r)
+    loaded = replace(apc, engine="r", provenance=replace(apc.provenance, engine="r"))
+    with pytest.warns(sb.FitWarning, match="estimated natively"):
+        pd.testing.assert_frame_equal(loaded.forecast(3).rates, apc.forecast(3).rates)
 
 
 def test_the_long_table_holds_each_level_in_percent(apc):

@@ -8,10 +8,12 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Floats
-from .._base.errors import DataWarning, FitWarning, InputError, warn
+from .._base.errors import DataWarning, FitWarning, InputError, RUnavailableError, warn
 from .._base.results import Frozen
 from ..data._axes import runs
-from ..models._dynamics import Dynamics, estimate_dynamics
+from ..models._arima import Arima, Order
+from ..models._arima_fit import estimate_arima
+from ..models._dynamics import ArimaEstimator, Dynamics, estimate_dynamics
 from ..models._likelihood import inverse_link
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem, _by_label
@@ -102,6 +104,26 @@ def _jump_off(
     return observed, np.where(usable, observed / inverse_link(problem.model.link, predictor), 1.0)
 
 
+def _in_r_if_possible(series: Floats, order: Order | None, include_constant: bool) -> Arima:
+    """A fit made in R may have been saved, and loaded where there is none."""
+    from ..r._engine import estimate_arima_in_r
+
+    try:
+        return estimate_arima_in_r(series, order, include_constant)
+    except RUnavailableError:
+        warn(
+            "this fit was made in R, which cannot be loaded here, so its ARIMA models are "
+            "estimated natively; results may differ from R's in about the sixth digit",
+            FitWarning,
+        )
+        return estimate_arima(series, order, include_constant)
+
+
+def arima_estimator(engine: str | None) -> ArimaEstimator:
+    """What estimates the ARIMA models of a fit that this engine made."""
+    return _in_r_if_possible if engine == "r" else estimate_arima
+
+
 def outlook_from(
     problem: FitProblem,
     parameters: Parameters,
@@ -127,10 +149,5 @@ def outlook(
     projection: Projection,
 ) -> Outlook:
     """Estimate the index models, with R's ARIMA estimates if ``engine`` is ``"r"``."""
-    if engine == "r":
-        from ..r._engine import estimate_arima_in_r
-
-        dynamics = estimate_dynamics(parameters, projection, estimate_arima_in_r)
-    else:
-        dynamics = estimate_dynamics(parameters, projection)
+    dynamics = estimate_dynamics(parameters, projection, arima_estimator(engine))
     return outlook_from(problem, parameters, dynamics, h, oxt, projection.jumpchoice)

@@ -13,7 +13,7 @@ import typer
 
 from .._base.errors import BridgeWarning, Error, InputError
 from .._base.version import VERSION
-from . import _models, _parse, _values
+from . import _books, _models, _parse, _values
 from ._answers import Answer
 from ._doctor import doctor
 from ._groups import filled, flag_of, options_of
@@ -23,12 +23,20 @@ from ._wording import ALIASES, reworded
 
 _NAME = "stmomo-bridge"
 _MODELLING = (_models.fit, _models.compare, _models.forecast)
-_VALUING = (_values.annuity, _values.gao, _values.longevity, _values.validate, _values.report)
+_VALUING = (
+    _values.annuity,
+    _values.gao,
+    _values.longevity,
+    _books.portfolio,
+    _values.validate,
+    _values.report,
+)
 _COMMANDS: dict[str, Callable[..., Answer]] = {f.__name__: f for f in (*_MODELLING, *_VALUING)}
 _OPTIONS = {
     name: {item.name: item for taker in (command, Session) for _, item in options_of(taker)}
     for name, command in _COMMANDS.items()
 }
+_JOINED = (_parse.pairs, _parse.arguments)
 _CONNECTION_SECONDS = 10
 
 
@@ -98,7 +106,7 @@ def _parameters(title: str, item: Field[Any]) -> Iterator[inspect.Parameter]:
     """An option as Typer reads it from a signature. Values stay text until settings are merged."""
     about, name = item.metadata, item.name
     shown = {"help": about["help"], "show_default": False}
-    kind: Any = List[str] if about["many"] else str
+    kind: Any = List[str] if about["many"] or about["parse"] in _JOINED else str
     if name == "files":
         forms = {name: typer.Argument(None, **shown)}
     elif about["parse"] is _parse.switch:

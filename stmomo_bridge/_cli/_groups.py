@@ -20,7 +20,7 @@ def option(
 ) -> Any:
     """A field of a group. With no ``default`` it is None, which leaves the choice to the library.
 
-    With ``many`` the option may be repeated, and the field is a list.
+    With ``many`` the option may be repeated, and the field is a list of text.
     """
     help += "" if default is None else f" Default: {default}."
     about = {"help": help, "parse": parse, "metavar": metavar, "many": many}
@@ -86,6 +86,10 @@ def groups_in(bundle: Any) -> list[Group]:
 
 
 def _parsed(item: Field[Any], given: Any) -> Any:
+    if item.metadata["many"]:
+        return list(given)
+    if isinstance(given, (list, tuple)):  # KEY=VALUE was given more than once.
+        given = ",".join(given)
     try:
         return item.metadata["parse"](given)
     except ValueError as error:
@@ -99,6 +103,5 @@ def filled(taker: Callable[..., _T], texts: Mapping[str, Any]) -> _T:
     values = {}
     for item in _own(taker):
         if (given := texts.get(item.name)) is not None:
-            many = item.metadata["many"]
-            values[item.name] = [_parsed(item, g) for g in given] if many else _parsed(item, given)
+            values[item.name] = _parsed(item, given)
     return taker(tuple(values), **values)

@@ -28,6 +28,10 @@ class Future(NamedTuple):
     stream: "sb.RandomStream"
 
 
+class BySex(dict[str, Any]):
+    """What was read for each sex."""
+
+
 def _checked(flag: str, function: Any, arguments: Mapping[str, Any], *own: str) -> None:
     """Refuse keywords that the function lacks, and the lack of those that it needs."""
     known = {k: v for k, v in inspect.signature(function).parameters.items() if k not in own}
@@ -104,14 +108,15 @@ def unusable(found: Any, wanted: str) -> InputError:
 
 def fitted(found: Any, window: Window, chosen: Model) -> Any:
     """A fit of the data, or the one that was saved."""
+    options = window.given() | chosen.given("engine")
     if isinstance(found, sb.MortalityData):
-        return sb.fit(
-            model(chosen.model, chosen.link), found, **window.given(), **chosen.given("engine")
-        )
+        return sb.fit(model(chosen.model, chosen.link), found, **options)
+    if isinstance(found, BySex):
+        return sb.fit_populations(found, model(chosen.model, chosen.link), **options)
     if isinstance(found, sb.RateTable):
         window.refuse("on a fit to rates", "clip", "zero_cohorts")
         chosen.refuse("on a fit to rates", "engine")
-        return sb.fit_classical(model(chosen.model, chosen.link), found, **window.given())
+        return sb.fit_classical(model(chosen.model, chosen.link), found, **options)
     if not isinstance(found, (sb.Fit, sb.ClassicalFit)):
         raise unusable(found, "data or a fit")
     for group in (window, chosen):
@@ -151,22 +156,30 @@ def _resampled(fit: Any, simulation: Simulation, stream: "sb.RandomStream") -> t
     """What to simulate from, and the paths for each of its sets of parameters."""
     if (count := simulation.bootstrap) is None:
         return fit, simulation.nsim
+    if not isinstance(fit, sb.Fit):
+        raise InputError("--bootstrap needs the deaths and exposures of one population")
     if count < 1 or simulation.nsim % count:
         raise InputError(f"--bootstrap must divide --nsim, {simulation.nsim}; got {count}")
     return sb.bootstrap(fit, count, seed=stream), simulation.nsim // count
 
 
+def read(options: Mortality, reach: Reach) -> Any:
+    """The life table, or else the ``source``."""
+    if options.table.life_table:
+        return _life_table(options.data, options.table, reach)
+    return source(options.data, options.window)
+
+
 def future(options: Mortality, reach: Reach, *, found: Any = None, market: bool = False) -> Future:
     """Rates for exactly the years that are read, as R's stream depends on their number.
 
-    ``found`` is a source that is already read. With ``market``, interest or assets are random.
+    ``found`` is what ``read`` gives, or a ``BySex``. With ``market``, more is random.
     """
     simulation, stream = options.simulation, sb.RandomStream(options.simulation.seed)
-    if found is None and options.table.life_table:
-        found = _life_table(options.data, options.table, reach)
-    else:
+    if not options.table.life_table:
         options.table.refuse("without --life-table")
-        found = source(options.data, options.window) if found is None else found
+    if found is None or (options.table.life_table and not isinstance(found, BySex)):
+        found = read(options, reach)
     if options.table.life_table or isinstance(found, (sb.LifeTable, sb.Scenarios, sb.Forecast)):
         for group in (options.window, options.model, options.projection):
             group.refuse("on rates that need no model")
@@ -178,12 +191,15 @@ def future(options: Mortality, reach: Reach, *, found: Any = None, market: bool 
     h = max(reach(int(fit.ages[-1]), int(fit.years[-1])), 1)
     settings = dynamics(options.projection) | simulation.given("rng")
     with spoken_as(h="the number of years to simulate"):
-        return Future(draws.simulate(nsim, h, stream, **settings), fit, stream)
+        scenarios = draws.simulate(nsim, h, stream, **settings)
+    return Future(scenarios, None if isinstance(found, BySex) else fit, stream)
 
 
 def interest(options: Interest) -> Any:
     """A rate, a curve or a short-rate model."""
     spec, curve = options.short_rate, None
+    if spec is None or spec.name != "vasicek":
+        options.refuse("without --short-rate vasicek", "scheme")
     if options.curve is None:
         options.refuse("without --curve", "curve_options")
     else:
@@ -207,8 +223,6 @@ def assumptions(
 ) -> tuple[Future, Any]:
     """Future mortality, then ``years`` of interest on the same paths and from the same stream."""
     spec, r = options.short_rate, interest(options)
-    if options.scheme is not None and (spec is None or spec.name != "vasicek"):
-        options.refuse("without --short-rate vasicek", "scheme")
     ahead = future(mortality, reach, found=found, market=spec is not None)
     if spec is not None:
         nsim = getattr(ahead.rates, "nsim", mortality.simulation.nsim)

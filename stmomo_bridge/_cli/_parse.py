@@ -113,15 +113,18 @@ def plain(given: str) -> Any:
     return given
 
 
+def arguments(given: str) -> dict[str, Any]:
+    """As ``pairs``, with numbers and truth values as such."""
+    return {key.replace("-", "_"): plain(value) for key, value in pairs(given).items()}
+
+
 def spec(given: str) -> Spec:
     """A name, alone or with arguments."""
     name, _, rest = given.partition(":")
     try:
-        arguments = pairs(rest) if rest else {}
+        return Spec(name.strip().lower(), arguments(rest) if rest else {})
     except ValueError:
         raise ValueError("a name, or name:key=value,key=value") from None
-    values = {key.replace("-", "_"): plain(value) for key, value in arguments.items()}
-    return Spec(name.strip().lower(), values)
 
 
 def specs(given: str) -> list[Spec]:
@@ -137,6 +140,7 @@ METAVARS: dict[Callable[[Any], Any], str] = {
     labels: "RANGE",
     order: "P,D,Q",
     pairs: "KEY=VALUE",
+    arguments: "KEY=VALUE",
     spec: "MODEL",
     specs: "MODELS",
 }

@@ -6,11 +6,19 @@ from contextlib import contextmanager
 
 from .._base.errors import InputError
 
-ALIASES = {"x": "age", "T": "horizon", "n_boot": "bootstrap", "c": "conversion_rate"}
+ALIASES = {
+    "x": "age",
+    "r": "rate",
+    "T": "horizon",
+    "n_boot": "bootstrap",
+    "c": "conversion_rate",
+    "n_representative": "representatives",
+}
 """The library's arguments whose options have other names."""
 
 _KEYWORD = re.compile(r"(?<![\w'\"-])(?<!-options )(\w+)=(?:'([\w-]+)'|\"([\w-]+)\"|([\w.]*\w))?")
-_SUBJECT = re.compile(r"^\w+(?= (?:must|needs|has no effect|has \d+,|\(\d))")
+_SUBJECT = re.compile(r"^\w+(?= (?:must|needs|has no effect|has \d+,|\(\d|is -?\d))")
+_READERS = {"read_rates": "--death-rates", "read_life_table": "--life-table"}
 
 
 def reworded(message: str, flags: Mapping[str, str]) -> str:
@@ -25,6 +33,7 @@ def reworded(message: str, flags: Mapping[str, str]) -> str:
         return flag + value if flag.endswith("=") else f"{flag} {value}".strip()
 
     line = _SUBJECT.sub(lambda match: flags.get(match[0], match[0]), " ".join(message.split()))
+    line = re.sub(r"\bread_\w+", lambda match: _READERS.get(match[0], match[0]), line)
     return _KEYWORD.sub(keyword, line)
 
 

@@ -26,13 +26,11 @@ def step_with(provenance: Provenance, setting: str) -> Provenance | None:
 
 def distributions(result: Any) -> list[Distribution]:
     """The distributions that a result is, holds or combines, from the outermost in."""
-    if isinstance(result, Distribution):
-        return [result, *(inner for each in result._operands for inner in distributions(each))]
-    held = [part for part in vars(result).values() if isinstance(part, (Distribution, tuple))]
-    flat = [each for part in held for each in (part if isinstance(part, tuple) else (part,))]
-    return [
-        inner for each in flat if isinstance(each, Distribution) for inner in distributions(each)
-    ]
+    found = [result] if isinstance(result, Distribution) else []
+    for part in vars(result).values():
+        for each in part if isinstance(part, tuple) else (part,):
+            found += distributions(each) if isinstance(each, Distribution) else []
+    return found
 
 
 def claim_of(value: Distribution) -> Any:

@@ -120,7 +120,12 @@ def _simulation(scenarios: Any, fit: Fit) -> dict[str, Any]:
     if settings["kt_method"] == "mrwd":
         names.remove("kt_include_constant")
     options = {name.replace("_", "."): settings[name] for name in ("nsim", "h", *names)}
-    return {"seed": made.seed, "options": {k: v for k, v in options.items() if v is not None}}
+    directions = None
+    if settings["kt_method"] == "mrwd" and len(fit.parameters.kt) > 2:
+        loading = scenarios.terms[0].paths.laws.loading[0]
+        directions = np.round(loading / np.linalg.norm(loading, axis=0), 2)
+    options = {name: value for name, value in options.items() if value is not None}
+    return {"seed": made.seed, "options": options, "directions": directions}
 
 
 def _interest(rates: Rates, scenarios: FactorScenarios, first: int, last: int) -> dict[str, Any]:
@@ -156,7 +161,8 @@ def _annuity(value: Distribution) -> AnnuityClaim:
             "the life does not run through the last fitted age": (
                 not line.x < line.oldest == line.scenarios.ages[-1]
             ),
-            "the payoffs were averaged over inner paths": settings["n_inner"] > 1,
+            "the payoffs were averaged over inner paths": settings["n_inner"] > 1
+            or settings["variance_reduction"],
             "the predictors or the basis are the user's own": (
                 settings["pred"] or settings["basis"] == "custom"
             ),

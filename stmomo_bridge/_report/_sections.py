@@ -57,13 +57,8 @@ def _picture(caption: str, drawn: Any) -> Picture:
     return Picture(caption, base64.b64encode(stream.getvalue()).decode(), width)
 
 
-def varies(value: Distribution) -> bool:
-    """Whether the scenarios differ by more than rounding."""
-    return bool(np.ptp(value.values) > 1e-9 * abs(value.mean()))
-
-
 def _histograms(value: Distribution) -> list[Picture]:
-    if varies(value):
+    if value._varies:
         return [_picture("The value in each scenario, given what is known by then.", value.hist())]
     if value._regression is None:
         return []
@@ -75,8 +70,6 @@ def _histograms(value: Distribution) -> list[Picture]:
 def value_section(result: Any, values: Sequence[Distribution]) -> Section:
     """The result's own description, and the distributions of its main ``values``."""
     table = result._table()
-    if isinstance(result, Distribution) and table is not None and not varies(result):
-        table = table[:1]
     text = "Standard errors measure simulation noise only, not the error of the model."
     pictures = [picture for value in values for picture in _histograms(value)]
     return Section("Result", text * (table is not None), result._describe()[1], table, pictures)
@@ -86,7 +79,8 @@ def validation_section(check: Validation) -> Section:
     """The comparison with nested simulation."""
     text = (
         "Each chosen scenario is valued again from new paths that start in it. An error is the "
-        "regression's value (the proxy) less that nested value."
+        "regression's value (the proxy) less that nested value. Judge the proxy by the RMSE: the "
+        "nested intervals are so narrow that a close proxy can still lie outside most of them."
     )
     spread = np.ptp(check.proxy) > 1e-9 * np.abs(check.proxy).max()
     pictures = [_picture("Proxy against nested values.", check.plot())] if spread else []

@@ -78,6 +78,11 @@ class Encoder:
                 f"{where} cannot be saved: it is of type {type(value).__name__}; save takes the "
                 "package's own data and results, arrays, numbers, text, and lists or dicts of them"
             )
+        if name == "basis" and callable(value.family):
+            raise InputError(
+                "a result on your own basis function cannot be saved: files hold no code, and its "
+                "standard errors need the function; save its .values, or use a named basis"
+            )
         parts = {field.name: getattr(value, field.name) for field in fields(value)}
         if isinstance(value, Model) and value.constructor in _STANDARD_MODELS:
             name = "standard model"

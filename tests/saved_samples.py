@@ -1,0 +1,124 @@
+"""A small result of every kind that can be saved, and what can be read or computed from each.
+
+``python tests/saved_samples.py tests/references/NAME.smb`` saves them with those figures. The
+tests load every such file, so add one when a class or a field is added, and once a release is out
+never replace one.
+"""
+
+import sys
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+import stmomo_bridge as sb
+from stmomo_bridge.fitting._exchange_from_r import UnknownProcess
+
+PATHS = 40
+
+
+def _models(data, fit, engine):
+    older = sb.datasets.ew_male().select(data.ages, data.years - 5)
+    other = sb.MortalityData(older.deaths.values, older.exposures.values, **_axes(data))
+    ensemble = sb.fit_ensemble(data, [sb.lc(), sb.cbd("log")], method="smape", h=2)
+    populations = sb.fit_populations({"a": data, "b": other}, **engine)
+    return {
+        "own model": sb.fit(sb.gapc(period_age_fun="1", static_age_fun=False), data, **engine),
+        "residuals": fit.residuals(),
+        "bootstrap": sb.bootstrap(fit, 2, seed=1),
+        "forecast": fit.forecast(3, kt_method="iarima", kt_order=(0, 1, 1), jumpchoice="actual"),
+        "classical": sb.fit_classical(sb.lc(), data),
+        "comparison": sb.compare([sb.lc(), sb.cbd("log")], data, h=2, origins=[2009]),
+        "ensemble": ensemble,
+        "ensemble forecast": ensemble.forecast(3),
+        "ensemble scenarios": ensemble.simulate(4, 6, seed=1),
+        "populations": populations,
+        "populations' scenarios": populations.simulate(4, 6, seed=1),
+    }
+
+
+def _axes(data):
+    return {"ages": data.ages, "years": data.years}
+
+
+def _values(data, sim, curve):
+    rates = sb.Vasicek(kappa=0.2, theta=0.04, sigma=0.01, r0=0.03).simulate(PATHS, 12, seed=2)
+    annuity = sb.calculate_annuity(sim, 2, 60, rates, omega=70, order=2)
+    return {
+        "annuity": annuity,
+        "validation": annuity.validate(4, 8),
+        "difference": annuity - sb.calculate_annuity(sim, 2, 60, curve, omega=70, frequency=12),
+        "gao": sb.price_gao(sim, 60, 2, 0.17, r=np.full(12, 0.02), r0=0.02, omega=70, order=1),
+        "grid": sb.longevity_grid(sb.with_observed(sim, data), ages=60, years=[2009, 2012]),
+        "disparity": sb.lifespan_disparity(sim, 1, 62, method="iterative", omega=70),
+        "gap": sb.life_expectancy_gap(sim, x=60, years=[2012]),
+        "coefficient": sb.transformation_coefficient(sim, 2, 60, r=0.015),
+        "assets": sb.GeometricBrownian(sigma=0.2).simulate(4, 3, seed=1, r=0.01),
+    }
+
+
+def _books(sim, curve):
+    policies = sb.Policies(sb.generate_policies(3, seed=1).to_frame().assign(age=60, sex="male"))
+    affine = sb.AffineMortality(ages=[60], mu0=0.01, a=1e-4, b=0.1, sigma=0.002)
+    market = {"asset": sb.GeometricBrownian(sigma=0.2), "steps_per_year": 1, "order": 1, "seed": 1}
+    fitted = sb.HullWhite(curve, kappa=0.1, sigma=0.01)
+    return {
+        "policies": policies,
+        "affine": affine,
+        "affine book": sb.value_portfolio(policies, affine, r=fitted, nsim=PATHS, **market),
+        "book": sb.value_portfolio(policies, sim, r=0.02, **market),
+    }
+
+
+def samples():
+    """The results, by name."""
+    data, engine = sb.datasets.ew_male().select(range(60, 65), range(2000, 2012)), "native"
+    fit = sb.fit(sb.m6("log"), data, clip=1, engine=engine)
+    sim, table = fit.simulate(PATHS, 6, seed=1), data.life_table(year=2011)
+    curve = sb.YieldCurve([1, 10], [0.01, 0.02])
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", sb.BridgeWarning
+        )  # So little data is bound to raise doubts.
+        return {
+            "data": data,
+            "life table": table,
+            "rates": data.to_rates(),
+            "scale": sb.ImprovementScale([0.01, 0.02], ages=[60, 61]),
+            "curve": curve,
+            "cir": sb.CIR(kappa=0.2, theta=0.04, sigma=0.05, r0=0.03).simulate(3, 3, seed=1),
+            "process from R": UnknownProcess(),
+            "function": [lambda: None],
+            "fit": fit,
+            "scenarios": sim,
+            "counter": fit.simulate(4, 6, seed=1, rng="counter", drift_uncertainty=True),
+            "array": sb.as_scenarios(sim.rates[..., :3], ages=sim.ages),
+            **_models(data, fit, {"engine": engine}),
+            **_values(data, sim, curve),
+            **_books(sim, curve),
+        }
+
+
+def figures(result):
+    """Numbers that a result holds, then numbers that need all that lies behind it."""
+    if isinstance(result, Mapping):
+        return np.concatenate([figures(member) for member in result.values()])
+    if not hasattr(result, "to_frame"):
+        return np.empty(0)
+    found = [result.to_frame().select_dtypes("number").astype(float).to_numpy()]
+    if isinstance(result, (sb.Fit, sb.ClassicalFit, sb.Bootstrap, sb.Ensemble)):
+        found += [result.simulate(2, 2, seed=1).rates]
+    if isinstance(result, sb.Scenarios):
+        found += [sb.calculate_annuity(result, 1, 60, 0.02, pred="rate").values]
+    if isinstance(result, sb.Distribution):
+        found += [result.standard_error(), result.standard_error("std")]
+    if isinstance(result, sb.Distribution) and result.n_basis:
+        found += [result.proxy(result.state * 1.01)]
+    if hasattr(result, "validate"):
+        found += [result.validate(3, 8).nested]
+    return np.concatenate([np.ravel(each) for each in found])
+
+
+if __name__ == "__main__":
+    results = samples()
+    sb.save((results, {name: figures(result) for name, result in results.items()}), sys.argv[1])

@@ -1,0 +1,94 @@
+"""What the report shows."""
+
+import numpy as np
+import pytest
+from commands import Page, answer
+
+import stmomo_bridge as sb
+from stmomo_bridge._report import _sections
+
+HOSTILE = '</title><script>alert("x")</script> $\\frac$ {{ 7 * 7 }} "); stop("'
+WINDOW = {"ages": range(60, 76), "years": range(2000, 2012), "engine": "native"}
+
+
+@pytest.fixture(scope="module")
+def fit(ew):
+    data = sb.MortalityData(ew.deaths, ew.exposures, label=HOSTILE)
+    return sb.fit(sb.lc(), data, **WINDOW)
+
+
+@pytest.fixture(scope="module")
+def value(fit):
+    return sb.calculate_annuity(fit.simulate(100, 15, seed=7), 5, 65, 0.03)
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    """Writes a report and reads it back. Its plots are made, but not rendered, which is slow."""
+    monkeypatch.setattr(_sections, "_picture", lambda text, _: _sections.Picture(text, "", 1))
+
+    def written(result, **options):
+        sb.report(result, tmp_path / "report.html", **{"validation": False, **options})
+        return Page(tmp_path / "report.html")
+
+    return written
+
+
+def test_one_command_takes_the_italian_files_to_a_report(data_dir, tmp_path):
+    import matplotlib.pyplot as plt
+
+    files = [data_dir / "hmd" / f"ITA.{name}_1x1.txt" for name in ("Deaths", "Exposures")]
+    line = (
+        "report --series male --model m7 --link log --ages 35-89 --years 1965-2016 --engine native "
+        "--gc-order 2,0,0 --no-close-table --horizon 10 --rate 0.03 --nsim 2000 --seed 1 --inner 40"
+    )
+    found = answer(line, *files, "--out", tmp_path / "italy.html")
+    assert found["mean"] == pytest.approx(13.853, abs=0.04)  # Table 1.1; vintage and 2,000 paths.
+    page = Page(tmp_path / "italy.html")
+    for shown in (f"{found['mean']:.7g}", "Italy, male", "RMSE", "BIC", "ARIMA(2,0,0)", "numpy"):
+        assert shown in page.text
+    links = [each[key] for _, each in page.elements for key in ("src", "href") if key in each]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert sum(link.startswith("data:image/png;base64,iVBOR") for link in links) == 8
+    assert page.script.endswith(page.text.partition("3. The calculation")[2].strip() + "\n")
+    assert not plt.get_fignums()
+
+
+def test_users_text_stays_text(page, fit, value):
+    shown = page(value, fit=fit, title=HOSTILE, notes=HOSTILE)
+    assert shown.count("script") == 0 and shown.text.count(HOSTILE) == 5
+    assert "alert" not in shown.script
+
+
+def test_the_figures_and_their_errors(page, value):
+    check = value.validate(5, 40)
+    text = page(value, validation=check).text
+    for figure in (value.mean(), value.quantile(0.95), *value.interval()):
+        assert f"{figure:.7g}" in text
+    assert f"standard error {value.standard_error():.2g};" in text and f"{check.rmse:.3g}" in text
+    assert "From 100 of the scenarios" in text and "not given a fitted model" in text
+
+
+def test_results_with_less_to_show(page, fit, ew):
+    fixed = page(sb.calculate_annuity(ew.life_table(year=2011), 0, 65), validation=True)
+    assert "no simulation error" in fixed.text and "nothing to check" in fixed.text
+    assert fixed.count("img") == 0
+    sim = fit.simulate(50, 15, seed=1)
+    assert "The value is one number" in page(sb.calculate_annuity(sim, 0, 65)).text
+    array = sb.calculate_annuity(sim.rates, 1, 65, ages=sim.ages)
+    assert "cannot be run: an array of rates" in page(array, validation=True).text
+
+
+def test_a_fit_or_a_validation_of_something_else_is_refused(page, ew, fit, value):
+    other = sb.fit(sb.lc(), sb.MortalityData(ew.deaths * 1.01, ew.exposures), **WINDOW)
+    for options, message in [
+        ({"fit": other}, "not the fit that the result came from"),
+        ({"fit": ew}, "fit must be a fitted model"),
+        ({"validation": (2 * value).validate(3, 4)}, "validation is of another result"),
+        ({"validation": "yes"}, "must be True or False"),
+        ({"notes": [np.pi]}, "notes must be text"),
+    ]:
+        with pytest.raises(sb.InputError, match=message):
+            page(value, **options)
+    with pytest.raises(sb.InputError, match="result must be a valuation"):
+        page(fit)

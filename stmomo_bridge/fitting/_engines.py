@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base import checks
-from .._base.errors import FitWarning, InputError, warn
+from .._base.errors import FitError, FitWarning, InputError, warn
 from .._base.parallel import single_threaded_blas
 from ..models._constraints import StandardConstraint
 from ..models._design import Design
@@ -73,19 +73,33 @@ def _warn_of_doubts(design: Design, parameters: Parameters) -> None:
             )
 
 
+def _start_for_r(fitter: Fitter) -> Parameters | None:
+    """The native maximum of a model like Renshaw-Haberman's, which gnm seldom finds by itself."""
+    if not fitter.design.has_ridge or fitter.design.problem.model._trendless_cohorts:
+        return None
+    try:
+        with single_threaded_blas:
+            return fitter.fit()
+    except FitError:
+        return None
+
+
 def estimate(
     problem: FitProblem, engine: str, start: Parameters | None, stream: RandomStream | None
 ) -> tuple[Parameters, int]:
     """The constrained parameters and their number. Both engines advance the stream alike."""
-    fitter = Fitter(problem)
-    if engine == "r":
-        from ..r._engine import fit_in_r
-
-        parameters, npar = fit_in_r(problem, start=start, stream=stream)
-    else:
-        if stream is not None:
-            stream.uniform(_uniforms_drawn_by_r(fitter.design, start))
+    fitter, unread = Fitter(problem), stream
+    if engine == "native":
         with single_threaded_blas:
             parameters, npar = fitter.fit(start), fitter.design.rank
+    else:
+        from ..r._engine import fit_in_r
+
+        if start is None and (found := _start_for_r(fitter)) is not None:
+            parameters, npar = fit_in_r(problem, start=found)
+        else:
+            (parameters, npar), unread = fit_in_r(problem, start=start, stream=stream), None
+    if unread is not None:
+        unread.uniform(_uniforms_drawn_by_r(fitter.design, start))
     _warn_of_doubts(fitter.design, parameters)
     return parameters, npar

@@ -269,6 +269,7 @@ def fit(
     ``start`` is an earlier fit, matched by age and year. ``engine`` is "r" (StMoMo), "native", or
     "auto": R where StMoMo loads. A ``RandomStream`` given as ``seed`` moves on as R's generator
     does during the fit, on either engine. A fit that does not converge raises ``FitError``.
+    With no ``start``, StMoMo starts Renshaw-Haberman models from the native estimates.
     """
     problem = pose(
         model,

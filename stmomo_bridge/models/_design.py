@@ -23,6 +23,7 @@ class Design:
     factor and factor 2k + 1 its index. ``positions[f]`` locates factor f in the vector ``theta``.
     The parameters of one age, or of one year, whichever leaves fewer others, form the blocks.
     ``free_ages`` lists the estimated age factors of products; without any, the model is linear.
+    With one and a cohort term it ``has_ridge``: a trend passes almost freely between the indexes.
     """
 
     def __init__(self, problem: FitProblem) -> None:
@@ -43,6 +44,7 @@ class Design:
             cohort = cohort_positions(n_ages, n_years)[self.used]
             factors += [(b0x, age), (np.full(n_ages + n_years - 1, np.nan), cohort)]
         self.free_ages = [f for f in range(2, len(factors), 2) if np.isnan(factors[f][0][0])]
+        self.has_ridge = b0x is not None and bool(self.free_ages)
         self._lay_out([values for values, _ in factors])
 
         self.cells = np.empty((len(age), len(factors)), dtype=np.intc)
@@ -91,6 +93,12 @@ class Design:
     def zeros(self) -> Floats:
         """``theta`` with every parameter 0."""
         return np.where(np.isnan(self._template), 0.0, self._template)
+
+    def arbitrary(self, number: int = 1) -> Floats:
+        """``theta`` with patternless parameters between -1 and 1, other ones for each number."""
+        theta = self.zeros()
+        theta[: self.count] = np.sin(number * np.arange(1.0, self.count + 1) ** 2)
+        return theta
 
     def predictor(self, theta: Floats) -> Floats:
         """Each cell's predictor, without the offset."""
@@ -166,8 +174,6 @@ class Design:
         It is taken at arbitrary values and equal weights, so that neither a flat likelihood nor
         a cell with few deaths is mistaken for aliasing.
         """
-        theta, held = self.zeros(), self.holding([])
-        theta[: self.count] = np.sin(np.arange(1.0, self.count + 1) ** 2)
-        ones = np.ones(len(self.cells))
+        theta, held, ones = self.arbitrary(), self.holding([]), np.ones(len(self.cells))
         self.solve(theta, ones, ones, held, same_trend=self.problem.model._trendless_cohorts)
         return self.count - int(held.sum())

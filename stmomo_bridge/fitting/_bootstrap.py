@@ -1,6 +1,7 @@
 """Parameter uncertainty, by refitting a model to resampled deaths."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -99,37 +100,59 @@ def _resampled(fit: Fit, kind: str, death_type: str, stream: RandomStream, count
     return drawn.reshape(count, n_years, n_ages).transpose(0, 2, 1)
 
 
-def _refit(shared: tuple[Fitter, Parameters, str], tables: Floats) -> list[Parameters | None]:
-    fitter, start, kind = shared
-    problem, used = fitter.design.problem, fitter.design.used
+def _deaths(fit: Fit, kind: str, tables: Floats) -> Iterator[Floats]:
+    """The deaths of each replicate, from what ``_resampled`` drew."""
+    problem, used = fit.problem, fit.problem.weights > 0
     lives = problem.exposures[used]
-    expected = fitted_rates(problem, start)[used] * lives
-    bounded = ~unbounded_cells(problem, start, problem.deaths)
-    draws: list[Parameters | None] = []
+    expected = fitted_rates(problem, fit.parameters)[used] * lives
     for deaths in np.array(tables, order="C"):
         if kind == "residual":
             residuals = deaths[used] / np.sqrt(problem.weights[used])
             deaths[used] = _resampling.deaths_with(problem.model.link, residuals, expected, lives)
+        yield deaths
+
+
+def _if_finite(fit: Fit, draw: Parameters | None, deaths: Floats) -> Parameters | None:
+    """None for a draw in which a term that the fit estimated has run off to infinity."""
+    if draw is None or not (lost := unbounded_cells(fit.problem, draw, deaths)).any():
+        return draw
+    already = unbounded_cells(fit.problem, fit.parameters, fit.problem.deaths)
+    return None if (lost & ~already).any() else draw
+
+
+def _refit(shared: tuple[Fit, Fitter, str], tables: Floats) -> list[Parameters | None]:
+    fit, fitter, kind = shared
+    draws = []
+    for deaths in _deaths(fit, kind, tables):
         try:
-            draw = fitter.fit(start, deaths)
+            draws.append(_if_finite(fit, fitter.fit(fit.parameters, deaths), deaths))
         except FitError:
             draws.append(None)
-        else:
-            draws.append(None if unbounded_cells(problem, draw, deaths)[bounded].any() else draw)
     return draws
 
 
 def _natively(
     fit: Fit, *, n_boot: int, kind: str, death_type: str, stream: RandomStream
 ) -> list[Parameters | None]:
-    cells = n_boot * fit.problem.weights.size
-    checks.fits_in_memory(f"the deaths of {n_boot:,} replicates", cells, "lower n_boot")
     tasks = [
         _resampled(fit, kind, death_type, stream, run.stop - run.start)
         for run in blocks(n_boot, _PER_TASK)
     ]
-    shared = Fitter(fit.problem), fit.parameters, kind
+    shared = fit, Fitter(fit.problem), kind
     return [draw for draws in spread(_refit, shared, tasks, label="Bootstrap") for draw in draws]
+
+
+def _in_r(
+    fit: Fit, *, n_boot: int, kind: str, death_type: str, stream: RandomStream
+) -> list[Parameters | None]:
+    """StMoMo does not return the deaths that it drew, so a copy of the stream draws them too."""
+    from ..r._engine import bootstrap_in_r
+
+    tables = _deaths(fit, kind, _resampled(fit, kind, death_type, copy.deepcopy(stream), n_boot))
+    draws = bootstrap_in_r(
+        fit.problem, fit.parameters, n_boot=n_boot, kind=kind, death_type=death_type, stream=stream
+    )
+    return [_if_finite(fit, draw, deaths) for draw, deaths in zip(draws, tables)]
 
 
 def _succeeded(refits: list[Parameters | None]) -> tuple[Parameters, ...]:
@@ -171,15 +194,12 @@ def bootstrap(
         "death_type": checks.choice("death_type", death_type, ("observed", "fitted")),
     }
     engine = choose_engine(checks.choice("engine", engine, ("native", "r")), fit.model)
+    cells = settings["n_boot"] * fit.problem.weights.size
+    checks.fits_in_memory(f"the deaths of {settings['n_boot']:,} replicates", cells, "lower n_boot")
     stream = as_stream(seed)
     position = stream._position()
     with resources(workers=workers, client=client, progress=progress):
-        if engine == "native":
-            refits = _natively(fit, stream=stream, **settings)
-        else:
-            from ..r._engine import bootstrap_in_r
-
-            refits = bootstrap_in_r(fit.problem, fit.parameters, stream=stream, **settings)
+        refits = (_natively if engine == "native" else _in_r)(fit, stream=stream, **settings)
     draws = _succeeded(refits)
     provenance = record(
         {**settings, "stream": position},

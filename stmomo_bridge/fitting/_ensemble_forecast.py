@@ -132,7 +132,7 @@ class EnsembleForecast(Result):
     def _rate_table(self) -> RateTable:
         """The rates from time 0, the last fitted year, which has the weights of horizon 1."""
         first = self._first._rate_table()
-        labels = {"label": first.label, "series": first.series}
+        labels: Any = {"label": first.label, "series": first.series}
         return RateTable(self._rates, kind="m", ages=first.ages, years=first.years, **labels)
 
     @cached_property

@@ -295,7 +295,9 @@ def fit_populations(
             else:
                 own = _own_fit(data[name], problem, common, kind == "acf", engine)
             fits[name] = own
-    settings = {**(common or own).provenance.settings, "weights": weights is not None}
-    settings |= {"kind": kind, "populations": tuple(data), "total": total is not None}
+    settings: dict[str, Any] = {"kind": kind, "populations": tuple(data)}
+    settings |= (common or own).provenance.settings
+    settings |= {"weights": weights is not None, "total": total is not None}
+    settings["model"] = ", ".join(dict.fromkeys(one.name for one in models.values()))
     made = record(settings, engine=engine, versions=engine_versions(engine))
     return PopulationsFit(kind, Facts(fits), common, made)

@@ -118,7 +118,7 @@ def test_the_simulated_age_at_death_follows_its_seed(sim):
     assert not np.allclose(values(seed=3), values(seed=4))
 
 
-def test_stored_and_rebuilt_paths_are_staged_alike(fit):
+def test_the_iterative_method_works_on_paths_that_are_not_stored(fit):
     sim = fit.simulate(nsim=500, h=15, seed=1, rng="counter")
     array = sb.lifespan_disparity(sim.rates, T=3, x=80, ages=sim.ages)
     staged = sb.lifespan_disparity(sim, T=3, x=80, method="iterative", order=2)

@@ -47,8 +47,7 @@ class IndexClaim(LifeClaim):
     def later(self, years: int) -> "IndexClaim":
         """The index itself, for the same cohort some years on."""
         life, T = self.life, self.T + years
-        closure = {"close_table": False} if life.closure is None else {"closure": life.closure}
-        older = line(life.scenarios, life.x + years, T, omega=life.omega, **closure)
+        older = line(life.scenarios, life.x + years, T, **table_settings(life))
         return replace(self, lines=(older,), T=T, at_death=False)
 
 
@@ -65,6 +64,13 @@ def _users(function: Callable[[Floats, Ints], Any], q: Floats, ages: Ints) -> Fl
             f"it must be finite, although q is 1 at age {ages[-1]}"
         )
     return values
+
+
+def table_settings(life: Line) -> dict[str, Any]:
+    """How a line's table ends, as arguments and for the record."""
+    if life.closure is None:
+        return {"close_table": False}
+    return {"close_table": True, "closure": life.closure, "omega": life.omega}
 
 
 def checked_index(index: Any) -> Index:

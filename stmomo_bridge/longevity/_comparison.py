@@ -42,7 +42,7 @@ def compare_projections(
     ``benchmark``, the ``difference`` of the two, and the share of the scenarios that lie
     ``above`` the benchmark, which is NaN where nothing was simulated.
     """
-    asked = {"ages": checks.integer("x", x), "kind": kind, **options}
+    asked: dict[str, Any] = {"ages": checks.integer("x", x), "kind": kind, **options}
     if isinstance(benchmark, (pd.Series, Mapping)):
         figures = _published(benchmark)
         figures = figures.iloc[locate("years", years, figures.index.to_numpy())]

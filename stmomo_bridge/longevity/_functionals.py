@@ -9,24 +9,30 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cython_kernels import lifespans as kernel
+
 from .._base.arrays import Floats
-
-
-def _backwards(gained: Floats, p: Floats) -> Floats:
-    """Add to each row, from the oldest age down, ``p`` times the row after it."""
-    for age in range(len(p) - 1, -1, -1):
-        gained[age] += p[age] * gained[age + 1]
-    return gained
 
 
 def expectancy(p: Floats) -> Floats:
     """1/2 plus the sum of the chances of surviving 1, 2, ... years."""
-    return _backwards(np.concatenate([p, np.zeros_like(p[:1])]), p) + 0.5
+    years = np.empty((len(p) + 1, p.shape[1]))
+    kernel.expectancy(p, years)
+    return years
+
+
+def deaths(p: Floats) -> Floats:
+    """The chance that a life of the first age dies at each age."""
+    chances = np.empty((len(p) + 1, p.shape[1]))
+    kernel.deaths(p, chances)
+    return chances
 
 
 def at_death(values: Floats, p: Floats) -> Floats:
-    """The expected value of an index at the age of death."""
-    return _backwards(np.concatenate([(1 - p) * values[:-1], values[-1:]]), p)
+    """The expected value of an index at the age of death. It overwrites ``values``."""
+    assert values.shape == (len(p) + 1, p.shape[1])
+    kernel.at_death(p, values)
+    return values
 
 
 def disparity(p: Floats) -> Floats:
@@ -37,7 +43,7 @@ def disparity(p: Floats) -> Floats:
 def keyfitz(p: Floats) -> Floats:
     """Disparity over life expectancy."""
     remaining = expectancy(p)
-    return at_death(remaining, p) / remaining
+    return at_death(remaining.copy(), p) / remaining
 
 
 def gini(p: Floats) -> Floats:

@@ -8,7 +8,7 @@ from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
 from ..scenarios._line import Line, line
 from ..scenarios._rates import FlatRate
-from ._claim import Index, IndexClaim, checked_index
+from ._claim import Index, IndexClaim, checked_index, table_settings
 from ._iterative import estimate_by_stages
 from ._surface import surface, time_of
 
@@ -24,13 +24,6 @@ def title(index: Index, kind: str, at_death: bool) -> str:
     """``Cohort life expectancy``."""
     words = _TITLES.get(_name(index), _name(index).replace("_", " "))
     return f"{kind.capitalize()} {words}{' at death' * at_death}"
-
-
-def table_settings(life: Line) -> dict[str, Any]:
-    """How a line's table ends, for the record."""
-    if life.closure is None:
-        return {"close_table": False}
-    return {"close_table": True, "closure": life.closure, "omega": life.omega}
 
 
 def table_fact(life: Line) -> str:

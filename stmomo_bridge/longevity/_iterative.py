@@ -21,6 +21,7 @@ from ..lsmc._inner import Plan, plans
 from ..lsmc._proxy import fit_proxies
 from ..lsmc._regression import Regression
 from ..scenarios._streams import as_stream, counter_normals
+from . import _functionals as functionals
 from ._claim import IndexClaim
 
 _BLOCK = 2048
@@ -52,15 +53,14 @@ class TwoStageRegression(Regression):
 
 def _deaths(p: Floats, key: int | None, paths: slice) -> Floats:
     """The chance of dying at each age; with a key, 1 at an age drawn by those chances."""
-    alive = np.ones((len(p) + 1, p.shape[1]))
-    for age, chances in enumerate(p):
-        np.multiply(alive[age], chances, out=alive[age + 1])
-    if key is not None:
-        from scipy.special import ndtr
+    chances = functionals.deaths(p)
+    if key is None:
+        return chances
+    from scipy.special import ndtr
 
-        alive = 1.0 * (alive >= ndtr(counter_normals(key, "age at death", paths, 1)))
-    alive[:-1] -= alive[1:]
-    return alive
+    uniform = ndtr(counter_normals(key, "age at death", paths, 1))
+    survived = (np.cumsum(chances[:-1], axis=0) < uniform).sum(axis=0)
+    return 1.0 * (np.arange(len(chances))[:, None] == survived)
 
 
 def _block(shared: tuple[IndexClaim, int, int | None], paths: slice) -> tuple[Floats, ...]:

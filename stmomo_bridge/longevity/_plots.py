@@ -46,10 +46,11 @@ def fans(
     ax = charts.labelled(ax, title=title, x="year")
     for age in grid.ages[chosen]:
         values = np.array([grid.at(age, year).values for year in grid.years])
-        bands = {v: tuple(np.percentile(values, [50 - v / 2, 50 + v / 2], axis=1)) for v in levels}
+        bands: Any = {v: np.percentile(values, [50 - v / 2, 50 + v / 2], axis=1) for v in levels}
         name = f"age {age}" if label is None else f"{label}, age {age}"
         charts.fan(ax, grid.years, values.mean(axis=1), bands, label=name, color=next_color(ax))
-    ax.legend(frameon=False, fontsize="small")
+    rising = values[-1].mean() >= values[0].mean()  # Matplotlib's own choice overlooks the bands.
+    ax.legend(frameon=False, fontsize="small", loc="upper left" if rising else "lower left")
     return ax
 
 

@@ -16,7 +16,9 @@ from .._base.parallel import resources, spread
 from .._base.results import Facts, Provenance, Result, record
 from ..data._axes import runs
 from ..fitting._forecast import percent
-from ..longevity._indexes import table_fact, table_settings
+from ..longevity._claim import table_settings
+from ..longevity._grid import MAX_CELLS
+from ..longevity._indexes import table_fact
 from ..longevity._plots import next_color, spaced
 from ..longevity._surface import named_surfaces, time_of
 from ..lsmc._estimate import estimate
@@ -148,6 +150,7 @@ def life_expectancy_gap(
     """
     sources, level = named_surfaces(rates), percent(level)
     calendar = np.unique(checks.integers("years", years))
+    checks.integer("models times years", len(sources) * calendar.size, maximum=MAX_CELLS)
     table: dict[str, Any] = dict(close_table=close_table, closure=closure, omega=omega)
     tasks = []
     for source in sources.values():

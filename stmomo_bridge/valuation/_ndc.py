@@ -6,7 +6,8 @@ from typing import Any
 
 from .._base import checks
 from .._base.arrays import Floats
-from ..longevity._indexes import dated, table_fact, table_settings
+from ..longevity._claim import table_settings
+from ..longevity._indexes import dated, table_fact
 from ..longevity._surface import surface, time_of
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
@@ -61,7 +62,7 @@ def transformation_coefficient(
     table: dict[str, Any] = dict(kind=kind, close_table=close_table, closure=closure, omega=omega)
     lines = tuple(line(each, age, T, **table) for each, age in zip(tables, lives))
     first = lines[0]
-    settings = {"T": first.T, "x": first.x, "r": recorded(interest), "kind": kind}
+    settings: dict[str, Any] = {"T": first.T, "x": first.x, "r": recorded(interest), "kind": kind}
     facts = {"interest": interest.description, "table": f"{kind}, {table_fact(first)}"}
     if second_life is not None:
         settings["second_life"] = (lines[1].x, alone[1], alone[0])

@@ -13,6 +13,7 @@ from .vecmath cimport cloned, sb_exp
 
 cdef enum:
     TILE = 64
+    SHORT_LADDER = 64
 
 # What a line pays. The first two are also a cohort's running sums, kept for each table of prices.
 cdef enum:
@@ -130,18 +131,39 @@ cdef inline void _accrue(
         sums[<int>TILE + j] += 0.5 * alive[j] * (1.0 - staying[j]) * (before[j] + after[j])
 
 
-cdef inline double _shortfall(
-    const double[:, ::1] strikes, Py_ssize_t first, Py_ssize_t stop, double fund, double cash
+cdef inline void _guarantees(
+    double* total, const double* alive, const double[:, ::1] strikes, Py_ssize_t first,
+    Py_ssize_t stop, const double* fund, const double* cash, Py_ssize_t width,
 ) noexcept nogil:
-    """The sum of a line's puts. Rows: strike, descending; running guarantee; running fund."""
-    cdef Py_ssize_t low = first, middle
-    while low < stop:
-        middle = (low + stop) // 2
-        if strikes[middle, 0] * cash > fund:
-            low = middle + 1
-        else:
-            stop = middle
-    return strikes[low - 1, 1] * cash - strikes[low - 1, 2] * fund if low > first else 0.0
+    """Add a line's puts. Rows of ``strikes``: strike, descending; running guarantee; running fund.
+
+    The running shortfall is largest at the last strike in the money. A short ladder is scanned
+    for that, which vectorises, and a long one is searched.
+    """
+    cdef double best[TILE]
+    cdef double guarantee, units, gap
+    cdef Py_ssize_t j, low, middle, high
+    for j in range(width):
+        best[j] = 0.0
+    if stop - first <= SHORT_LADDER:
+        for low in range(first, stop):
+            guarantee, units = strikes[low, 1], strikes[low, 2]
+            for j in range(width):
+                gap = guarantee * cash[j] - units * fund[j]
+                best[j] = gap if gap > best[j] else best[j]
+    else:
+        for j in range(width):
+            low, high = first, stop
+            while low < high:
+                middle = (low + high) // 2
+                if strikes[middle, 0] * cash[j] > fund[j]:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low > first:
+                best[j] = strikes[low - 1, 1] * cash[j] - strikes[low - 1, 2] * fund[j]
+    for j in range(width):
+        total[j] += alive[j] * best[j]
 
 
 cdef cloned _cash_flows(
@@ -179,11 +201,10 @@ cdef cloned _cash_flows(
         c, kind, t = lines[line, <int>COHORT], lines[line, <int>KIND], lines[line, <int>TABLE]
         alive, total, amount = &lives[c, 0, 0], &out[lines[line, <int>PART], start], amounts[line]
         if kind == GUARANTEE:
-            for j in range(width):
-                total[j] += alive[j] * _shortfall(
-                    strikes, lines[line, <int>FIRST], lines[line, <int>STOP],
-                    prices[<int>FUND, k, start + j], prices[<int>CASH, k, start + j],
-                )
+            _guarantees(
+                total, alive, strikes, lines[line, <int>FIRST], lines[line, <int>STOP],
+                &prices[<int>FUND, k, start], &prices[<int>CASH, k, start], width,
+            )
         elif kind == SURVIVAL:
             for j in range(width):
                 total[j] += amount * alive[j] * prices[t, k, start + j]

@@ -24,7 +24,7 @@ _BOUNDS: dict[str, dict[str, float]] = {
 _LEAST_FITTED = np.array([1e-5, 1e-3, 1e-3])
 """The least a, b and sigma that a calibration gives. Viviano's table 4.3 stops at the same."""
 _LEAST_YEARS = 5
-_POOR_FIT = 0.02
+_POOR_FIT = 0.05
 
 
 def _survival(mu: Any, a: Any, b: Any, sigma: Any, years: Any) -> Any:

@@ -14,8 +14,9 @@ from ..._base.errors import FitError
 from ..._base.parallel import spread
 from ._representatives import Representatives
 
-SHAPES = (0.05, 100.0)
-"""The limits on p and q. The likelihood often rises for ever towards a limiting family."""
+SHAPES = (1.0, 100.0)
+"""The limits on p and q. Without them the likelihood often has no maximum: it rises for ever,
+above towards a lognormal or gamma law, and below towards a law with a sharp edge."""
 _LEAST_NOISE = 1e-7
 _MOST_STEPS = 500
 _GAIN = 1e-7

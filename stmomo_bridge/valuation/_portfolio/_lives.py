@@ -19,6 +19,7 @@ from ...scenarios._futures import Sampler, stacked
 from ...scenarios._line import Line, line
 from ...scenarios._scenarios import Cells, Scenarios
 from ...scenarios._streams import counter_normals
+from .._market import on_common_paths
 from ._affine import AffineMortality
 from ._book import Book
 from ._columns import SEXES
@@ -53,15 +54,10 @@ def mortality_by_sex(mortality: Any, sexes: Any) -> Sources:
     if lacking := [SEXES[sex] for sex in sexes if SEXES[sex] not in given]:
         raise InputError(f"the book has {lacking[0]} lives, but mortality has no {lacking[0]!r}")
     sources = {sex: _source(given[SEXES[sex]]) for sex in sexes}
-    if len({isinstance(source, AffineMortality) for source in sources.values()}) > 1:
+    tables = [source for source in sources.values() if isinstance(source, Scenarios)]
+    if 0 < len(tables) < len(sources):
         raise InputError("mortality must be an AffineMortality for both sexes, or for neither")
-    dated = [s for s in sources.values() if isinstance(s, Scenarios) and np.isfinite(s._last_time)]
-    if len({source._origin for source in dated}) > 1:
-        raise InputError(
-            f"time 0 is {dated[0]._origin} for males and {dated[1]._origin} for females; "
-            "fit both up to the same year"
-        )
-    return sources
+    return dict(zip(sources, on_common_paths(tables, 0.0, None)[0])) if tables else sources
 
 
 def _source(mortality: Any) -> Any:

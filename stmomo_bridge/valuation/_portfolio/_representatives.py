@@ -8,7 +8,7 @@ import pandas as pd
 from ..._base.arrays import Floats, Ints
 from ..._base.errors import InputError
 from ...scenarios._streams import RandomStream
-from ._columns import PRODUCTS, TERM, UNIT_LINKED
+from ._columns import PRODUCTS, UNIT_LINKED
 from ._policies import Policies
 
 _ROUNDS = 400
@@ -35,21 +35,19 @@ class Representatives:
         return self.book_sizes @ self.book_design @ np.linalg.pinv(self.design) / self.size
 
 
-def _features(policies: Policies, size: Floats) -> Floats:
+def _features(policies: Policies, size: Floats, pooled: bool) -> Floats:
     """(policies, features): the thesis's five, and those that other books need as well."""
-    unit_linked, lifelong = policies._product == UNIT_LINKED, np.isnan(policies.term)
-    return np.column_stack(
-        [
-            unit_linked,
-            policies._product == TERM,
-            policies._sex,
-            policies.age,
-            np.where(lifelong, 0.0, policies.term),
-            lifelong,
-            policies.linked,
-            unit_linked * (policies.guarantee - policies.amount) / size,
-        ]
-    )
+    products, lifelong = np.eye(len(PRODUCTS))[policies._product].T, np.isnan(policies.term)
+    shared = [
+        policies._sex,
+        policies.age,
+        np.where(lifelong, 0.0, policies.term),
+        lifelong,
+        policies.linked,
+        products[UNIT_LINKED] * (policies.guarantee - policies.amount) / size,
+    ]
+    columns = shared if pooled else (own * each for own in products for each in shared)
+    return np.column_stack([each for each in (*products, *columns) if each.any()])
 
 
 def _independent(features: Floats) -> Floats:
@@ -124,10 +122,13 @@ def conditioned_hypercube(features: Floats, count: int, stream: RandomStream) ->
     return np.sort(chosen)
 
 
-def choose(policies: Policies, count: int, stream: RandomStream) -> Representatives:
-    """``count`` of the policies, each of which has an amount or a guarantee."""
+def choose(policies: Policies, count: int, pooled: bool, stream: RandomStream) -> Representatives:
+    """``count`` of the policies, each of which has an amount or a guarantee.
+
+    Each product has its own slopes in the features, unless they are ``pooled``.
+    """
     size = np.maximum(policies.amount, policies.guarantee)
-    features = _independent(_features(policies, size))
+    features = _independent(_features(policies, size, pooled))
     rows = conditioned_hypercube(features, count, stream)
     design = np.column_stack([np.ones(len(policies)), features])
     if np.linalg.matrix_rank(design[rows]) < design.shape[1]:

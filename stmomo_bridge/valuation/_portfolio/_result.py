@@ -14,6 +14,8 @@ from ...lsmc._inner import Plan
 from ...lsmc._statistics import LINEARISED
 from ...lsmc._validation import Validation
 
+_FEWEST_STRATA = 50
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BookValue(Distribution):
@@ -22,6 +24,8 @@ class BookValue(Distribution):
     _fit: Distribution
     """The least-squares fit to the same inner paths. Its claim is the whole book's."""
     _regressed: bool
+    _shocks: Floats
+    """(2, n): the asset's and the rate's shocks to the horizon if stratified, else no rows."""
 
     def validate(
         self, n_outer: int | None = None, n_inner: int = 400, **options: Any
@@ -34,6 +38,20 @@ class BookValue(Distribution):
         self, chosen: Ints, plan: Plan, key: int | None, done: dict[int, Any]
     ) -> tuple[Floats, Floats]:
         return self._fit._nested(chosen, plan, key, done)
+
+    def _total_error(self, influence: Floats) -> float:
+        """What stratified shocks explain, each on its own, adds next to no error.
+
+        Differences between neighbours in the main shock take that one out, and a cubic the other.
+        """
+        if self._cluster or not len(self._shocks) or self.nsim < _FEWEST_STRATA:
+            return super()._total_error(influence)
+        orders = self._shocks.argsort(axis=1)
+        steps = np.diff(influence[orders])
+        main = int((steps**2).sum(axis=1).argmin())
+        other = np.diff(self._shocks[1 - main, orders[main]] ** np.arange(1, 4)[:, None])
+        rest = steps[main] - np.linalg.solve(other @ other.T, other @ steps[main]) @ other
+        return float(np.sqrt(rest @ rest / 2))
 
     def _influence(self, weights: Floats | float) -> Floats | float:
         return self._fit._influence(weights) if self._regressed else 0.0

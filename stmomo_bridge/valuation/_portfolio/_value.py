@@ -43,6 +43,7 @@ class _Setting:
 
     sources: Sources
     market: Market
+    shocks: Floats
     key: int
     decrement: bool
     omega: int
@@ -71,9 +72,10 @@ def value_portfolio(
     nsim: int | None = None,
     method: str = "lsmc",
     n_representative: int | None = None,
+    pooled: bool = False,
     rate_risk_price: float = 0.0,
     steps_per_year: int = 12,
-    stratify: bool = False,
+    stratify: bool = True,
     decrement: bool = True,
     omega: int = 120,
     closure: str = "log-linear",
@@ -91,9 +93,9 @@ def value_portfolio(
     ``rate_risk_price``, and the ``asset`` (a ``GeometricBrownian``) earns its premium.
 
     ``method`` is ``"lsmc"`` on every policy; ``"representative"`` or ``"gb2"``, on
-    ``n_representative`` (100) of them; or ``"nested"``. One seed gives all four the same
-    scenarios. ``stratify`` draws their market shocks as a Latin hypercube. With
-    ``decrement=False`` nobody dies before ``T``.
+    ``n_representative`` (100) of them, with slopes for each product unless ``pooled`` as in the
+    thesis; or ``"nested"``. One seed gives all four the same scenarios. ``stratify`` draws their
+    market shocks as a Latin hypercube. With ``decrement=False`` nobody dies before ``T``.
 
     ``options`` are the estimator's, with the defaults ``order="auto"``, ``n_inner=2`` (32 if
     nested) and ``variance_reduction="antithetic+control"``. See docs/portfolios.md.
@@ -115,7 +117,8 @@ def value_portfolio(
         "T": T,
         "nsim": _nsim(nsim, sources, bool(rates.sigma or asset.sigma)),
         "method": method,
-        "n_representative": _n_representative(n_representative, method, len(held)),
+        "n_representative": _n_representative(n_representative, pooled, method, len(held)),
+        "pooled": checks.flag("pooled", pooled),
         "rate_risk_price": checks.number("rate_risk_price", rate_risk_price),
         "steps_per_year": per_year,
         "stratify": checks.flag("stratify", stratify),
@@ -127,7 +130,8 @@ def value_portfolio(
     key, source = stream._key(), record({}, seed=stream.seed, source=origin)
     normals = outer_normals(key, settings["nsim"], stratify)
     market = market_at_horizon(rates, asset, T, per_year, rate_risk_price, normals)
-    setting = _Setting(sources, market, key, decrement, omega, settings["closure"])
+    shocks = normals[: 2 * stratify]
+    setting = _Setting(sources, market, shocks, key, decrement, omega, settings["closure"])
     with resources(workers=workers, client=client, progress=progress), single_threaded_blas:
         return _valued(held, setting, settings, source, {**options, "seed": stream})
 
@@ -155,10 +159,12 @@ def _nsim(asked: Any, sources: Sources, random_market: bool) -> int:
     return nsim
 
 
-def _n_representative(asked: Any, method: str, in_force: int) -> int | None:
+def _n_representative(asked: Any, pooled: Any, method: str, in_force: int) -> int | None:
     if method in ("lsmc", "nested"):
-        if asked is not None:
-            raise InputError(f"method={method!r} values every policy; leave n_representative out")
+        if asked is not None or checks.flag("pooled", pooled):
+            raise InputError(
+                f"method={method!r} values every policy; leave n_representative and pooled out"
+            )
         return None
     if asked is None:
         return min(100, in_force)
@@ -192,7 +198,7 @@ def _valued(
     totals = np.vstack([np.ones(len(PRODUCTS)), np.eye(len(PRODUCTS))[present]])
     claim = whole = setting.claim(policies, policies._product, totals)
     if count:
-        chosen = choose(policies, count, RandomStream(setting.key % 2**31))
+        chosen = choose(policies, count, settings["pooled"], RandomStream(setting.key % 2**31))
         sums = np.vstack([totals @ chosen.weights(), np.eye(count)[: count * (method == "gb2")]])
         claim = setting.claim(policies._take(chosen.rows), np.arange(count), sums)
     products = [PRODUCTS[at] for at in present]
@@ -209,7 +215,9 @@ def _valued(
     values = [fit.pathwise if method == "nested" else fit.values for fit in fits]
     if singles:
         values = list(totals @ _by_gb2(singles, chosen))
-    total, *parts = (_fields(fit, each, whole, method) for fit, each in zip(fits, values))
+    total, *parts = (
+        _fields(fit, each, whole, method, setting.shocks) for fit, each in zip(fits, values)
+    )
     shares = Facts({name: BookValue(**part) for name, part in zip(products, parts)})
     return PortfolioValue(**total, products=shares)
 
@@ -228,7 +236,9 @@ def _by_gb2(singles: list[Distribution], chosen: Representatives) -> Floats:
     return two_stage(regression.proxy._inputs(regression.state), payoffs, chosen)
 
 
-def _fields(fit: Distribution, values: Floats, whole: BookClaim, method: str) -> dict[str, Any]:
+def _fields(
+    fit: Distribution, values: Floats, whole: BookClaim, method: str, shocks: Floats
+) -> dict[str, Any]:
     """The fields of a ``BookValue``."""
     regression = fit._fitted("state")
     if regression.claim is not None:
@@ -239,4 +249,5 @@ def _fields(fit: Distribution, values: Floats, whole: BookClaim, method: str) ->
         "_regression": regression if method in ("lsmc", "representative") else None,
         "_fit": replace(fit, _regression=regression),
         "_regressed": method != "nested",
+        "_shocks": shocks,
     }

@@ -1,0 +1,59 @@
+"""Whole books by full LSMC on monthly paths, and the thesis's other methods."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import stmomo_bridge as sb
+
+from ._harness import Bench
+
+_THESIS_SECONDS = "7,848 s full LSMC, 88 s representative, 1,911 s GB2, as published"
+
+
+def _varied(count: int) -> pd.DataFrame:
+    """A book that shares less: ages 20 to 90, and every term, amount and guarantee its own."""
+    frame, uniform = sb.generate_policies(count, seed=1).to_frame(), sb.RandomStream(2).uniform
+    amounts = np.round(frame["amount"] * (10 + 1000 * uniform(count)), 2)
+    return frame.assign(
+        age=20 + (71 * uniform(count)).astype(int),
+        term=np.round(frame["term"] - 5 * uniform(count), 2),
+        amount=amounts,
+        guarantee=np.round(amounts * (frame["guarantee"] > 0) * (0.5 + uniform(count)), 2),
+        linked=(frame["product"] == "unit-linked") | (uniform(count) < 0.5),
+    )
+
+
+def run(bench: Bench) -> None:
+    data = sb.datasets.ew_male()
+    table = sb.LifeTable.from_m(data.deaths[2011] / data.exposures[2011])
+    value = partial(
+        sb.value_portfolio,
+        mortality=sb.AffineMortality.calibrate(table, ages=range(20, 91)),
+        r=sb.Vasicek(kappa=0.1, theta=0.02, sigma=0.02, r0=0.04),
+        asset=sb.GeometricBrownian(sigma=0.2),
+        nsim=10_000,
+        n_inner=2,
+        seed=1,
+    )
+    few, many = 10_000 * bench.scale, 1_000_000 * bench.scale
+    book = sb.generate_policies(few, seed=1)
+    timing = bench.python(f"{few:,} policies, 10,000 x 2 monthly paths", partial(value, book))
+    bench.within("the thesis's book", timing, seconds=10)
+    for method in ("representative", "gb2"):
+        bench.python(f"the same, method={method!r}", partial(value, book, method=method))
+    bench.note("the thesis's own runs", _THESIS_SECONDS)
+
+    timing = bench.python(f"{many:,} policies", lambda: value(sb.generate_policies(many, seed=1)))
+    bench.within("a million policies", timing, seconds=60, megabytes=2000)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        _varied(1_000_000).to_csv(path, index=False)
+        timing = bench.python(
+            "1,000,000 distinct policies, ages 20-90, read from CSV",
+            lambda: value(sb.read_policies(path)),
+        )
+    bench.within("a million distinct policies", timing, seconds=60, megabytes=2000)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ..scenarios._scenarios import Scenarios
 
 _PER_TASK = 8
+"""Refits in a task, unless the model has a ridge, on which one can take a second."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,11 +135,10 @@ def _refit(shared: tuple[Fit, Fitter, str], tables: Floats) -> list[Parameters |
 def _natively(
     fit: Fit, *, n_boot: int, kind: str, death_type: str, stream: RandomStream
 ) -> list[Parameters | None]:
-    tasks = [
-        _resampled(fit, kind, death_type, stream, run.stop - run.start)
-        for run in blocks(n_boot, _PER_TASK)
-    ]
-    shared = fit, Fitter(fit.problem), kind
+    fitter = Fitter(fit.problem)
+    runs = blocks(n_boot, 1 if fitter.design.has_ridge else _PER_TASK)
+    tasks = [_resampled(fit, kind, death_type, stream, run.stop - run.start) for run in runs]
+    shared = fit, fitter, kind
     return [draw for draws in spread(_refit, shared, tasks, label="Bootstrap") for draw in draws]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from .._base import checks
-from .._base.errors import InputError
+from .._base.errors import DataError, InputError
 from . import _words
 from ._labels import Label, as_age, as_year
 from ._numbers import Cell, is_figure, is_number, text
@@ -14,6 +14,8 @@ from ._sheets import Sheet
 
 AXES: dict[str, Callable[[str], Label | None]] = {"age": as_age, "year": as_year}
 Row = list[Cell]
+MAX_COLUMNS = 2000
+MAX_BLOCKS = 2000
 
 
 @dataclass
@@ -51,6 +53,11 @@ def reach(row: Sequence[Cell]) -> int:
 
 def figures(sheet: Sheet) -> list[Row]:
     """A sample of the rows that hold a number and something else."""
+    if any(len(row) > MAX_COLUMNS and reach(row) > MAX_COLUMNS for row in sheet.rows):
+        raise DataError(
+            f"{sheet.place()} has more than the limit of {MAX_COLUMNS:,} columns; "
+            "keep only those that are needed"
+        )
     # An odd step does not fall in with rows that alternate.
     rows = sheet.rows[:: len(sheet.rows) // 300 * 2 + 1]
     return [row for row in rows if len(row) - row.count("") > 1 and any(map(is_number, row[:40]))]
@@ -79,13 +86,15 @@ def _aligned(sheet: Sheet, sample: list[Row]) -> Sheet:
     return replace(sheet, rows=rows)
 
 
-def _heading(sheet: Sheet, axis: str, j: int, margin: int) -> list[str]:
-    """The cells just above the first label in a column, the nearest first."""
+def _heading(sheet: Sheet, axis: str, j: int, margin: int) -> list[str] | None:
+    """The cells just above a column's first label, the nearest first. None if it has no label."""
     def labelled(row: Row) -> object:
         figure = is_number(at(row, margin)) or _label(at(row, margin))
         return figure and len(row) - row.count("") > 1 and AXES[axis](at(row, j))
 
-    first = next((i for i, row in enumerate(sheet.rows) if labelled(row)), 0)
+    first = next((i for i, row in enumerate(sheet.rows) if labelled(row)), None)
+    if first is None:
+        return None
     above = sheet.rows[max(first - (1 if sheet.separator == " " else 4), 0):first]
     return [cell for row in reversed(above) if reach(row) > 1 and (cell := at(row, j))]
 
@@ -94,9 +103,9 @@ def _key(sheet: Sheet, sample: list[Row], axis: str, names: Sequence[str] | None
     """The column that is named for the axis, or else the first that can be nothing else."""
     width, margin = min(max(map(len, sample)), 40), _margin(sample)
     headings = {
-        j: _heading(sheet, axis, j, margin) if names is None else [at(names, j)]
+        j: cells if names is None else [at(names, j)]
         for j in range(width)
-        if holds(AXES[axis], sample, j)
+        if holds(AXES[axis], sample, j) and (cells := _heading(sheet, axis, j, margin)) is not None
     }
     for j, cells in headings.items():
         if any(_words.names_axis(axis, cell) for cell in cells[:2]):
@@ -129,7 +138,7 @@ def _is_data(row: Row, keys: dict[str, int], follows: bool) -> bool:
         if not (merged or AXES[axis](label)):
             return False
     rest = [cell for j, cell in enumerate(row) if cell != "" and j not in keys.values()]
-    if any(map(is_figure, rest)):
+    if any(map(is_figure, rest)) or sum(at(row, j) != "" for j in keys.values()) == 2:
         return True
     footnote = len(" ".join(map(text, rest))) > 12
     return not footnote and (follows or len(row) > len(keys) and not rest)
@@ -259,6 +268,11 @@ def blocks_in(sheet: Sheet, names: Sequence[str] | None = None) -> list[Block]:
                 known = [cell for block in blocks[:1] for cells in block.header for cell in cells]
                 blocks.append(_start(sheet, keys, heading, row, known))
                 heading = []
+            if len(blocks) > MAX_BLOCKS:
+                raise DataError(
+                    f"{sheet.place()} has more than the limit of {MAX_BLOCKS:,} tables; "
+                    "remove the text between its rows of figures"
+                )
             blocks[-1].rows.append(row)
             blocks[-1].lines.append(line)
         elif blocks and _is_stray(row, blocks[-1]):

@@ -12,7 +12,7 @@ from typing import Any
 from .._base import checks
 from .._base.errors import DataError, Error, InputError
 from . import _files
-from ._labels import plain
+from ._labels import as_age, plain
 from ._numbers import Cell, Share, is_number
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -56,13 +56,16 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[Cel
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that sets the most numbers free."""
+    """The separator that sets the most numbers and ages free."""
     filled = [line[:2000] for line in lines[:: len(lines) // 100 + 1] if line.strip()]
     common = {mark for mark in "\t;|" if sum(mark in line for line in filled) > len(filled) / 2}
 
+    def figure(cell: Cell) -> bool:
+        return is_number(cell) or as_age(str(cell)) is not None
+
     def numbers(separator: str) -> int:
         rows = (row for line in filled for _, row in _split([line], separator) if len(row) > 1)
-        return sum(1 + 100 * sum(map(is_number, row[:20])) for row in rows)
+        return sum(1 + 100 * sum(map(figure, row[:20])) for row in rows)
 
     # Beside a tab or a semicolon, a space can only be a thousands mark or part of a name.
     return max("\t;|," if common else ",\t;| ", key=numbers)

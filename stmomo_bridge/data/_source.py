@@ -61,8 +61,6 @@ class Source:
     def choose(self, measures: Collection[str | None], series: str | None) -> list[Strip]:
         """The strips of these measures for one series. Where the file names none, any fits."""
         strips = [strip for strip in self.strips if strip.measure in measures]
-        for fault in (f for strip in strips if not strip.block.header for f in strip.block.faults):
-            raise DataError(fault)
         names = list(dict.fromkeys(strip.series for strip in strips if strip.series))
         if series is None and len(names) > 1:
             raise DataError(f"{self.file} holds the series {listed(names)}; pass series=")
@@ -145,6 +143,9 @@ def _source(file: str, sheets: list[Sheet], names: list[str] | None, where: Wher
             f"{file} has no table of figures by age. It needs a column of ages, or ages across "
             "its header; if its headings are unusual or absent, pass columns= to name them"
         )
+    if not any(block.header for block in blocks):
+        for fault in blocks[0].faults:
+            raise DataError(fault)
     return Source(file, strips, population_name(strips[0].block))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from . import _words
 from ._labels import Label, as_age, as_year, plain
-from ._layout import AXES, Block, at, holds
+from ._layout import AXES, MAX_COLUMNS, Block, at, holds
 from ._numbers import Cell, is_figure, text
 
 _T = TypeVar("_T")
@@ -107,8 +107,11 @@ def _filled(cells: Iterable[str]) -> list[str]:
 def _headings(block: Block, columns: Sequence[int]) -> dict[int, list[str]]:
     """By column, the header cells that reach over it, the lowest first."""
     def cell(row: list[str], j: int) -> str:
+        if j not in block.keys.values():
+            return at(row, j)
+        # Of tables that stand side by side, each has its sex above its ages.
         beside = len(row) - row.count("") > 1 and len(_words.sexes_in(at(row, j))) == 1
-        return at(row, j) if beside or j not in block.keys.values() else ""
+        return at(row, j) if beside else ""
 
     rows = [[cell(row, j) for j in range(max(columns, default=0) + 1)] for row in block.header]
     rows = [*map(_filled, rows[:-1]), *rows[-1:]]
@@ -148,17 +151,17 @@ def _headed(block: Block, cells: Sequence[str], letters: Mapping[str, str]) -> M
 
 def _along_axis(block: Block, columns: dict[int, Meaning]) -> dict[int, Meaning]:
     """In a wide table, the columns that are headed by an age or a year."""
-    wide = [j for j, meaning in columns.items() if meaning.age or meaning.year]
-    varied = len({(columns[j].age, columns[j].year) for j in wide}) > 1
+    wide = {j: meaning for j, meaning in columns.items() if meaning.age or meaning.year}
+    varied = len({(meaning.age, meaning.year) for meaning in wide.values()}) > 1
     if len(wide) <= len(columns) / 2 or not varied:
         return columns
     for j, meaning in columns.items():
-        if j > wide[0] and j not in wide and meaning.series != "total":
+        if j not in wide and j > next(iter(wide)) and meaning.series != "total":
             block.faults.append(
                 f"{block.sheet.place()}: the heading {block.name(j)!r} of column {j + 1} is no "
                 f"{'year' if 'age' in block.keys else 'age'}; correct it, or remove the column"
             )
-    return {j: columns[j] for j in wide}
+    return wide
 
 
 def _columns(block: Block, numeric: Sequence[int]) -> dict[int, Meaning]:
@@ -194,7 +197,8 @@ def _told_apart(
 def _repeats_key(block: Block, j: int) -> bool:
     """Whether the column gives the ages or years again, as in tables that stand side by side."""
     for axis, key in block.keys.items():
-        if block.header and at(block.header[-1], j) == at(block.header[-1], key) != "":
+        if any(at(row, j) == at(row, key) and _words.names_axis(axis, at(row, j))
+               for row in block.header[-1:]) and holds(AXES[axis], block.rows, j):
             for line, row in zip(block.lines, block.rows):
                 if at(row, j) not in ("", at(row, key)):
                     block.faults.append(
@@ -243,9 +247,13 @@ def _labels(block: Block, axis: str) -> Callable[[Sequence[int], Label | None], 
     return lambda rows, _: [labels[i] for i in rows]
 
 
+def _width(block: Block) -> int:
+    return min(max(map(len, block.rows)), MAX_COLUMNS)
+
+
 def _strips(block: Block, title: Meaning) -> Iterator[Strip]:
     sample = block.rows[:: len(block.rows) // 20 + 1]
-    others = [j for j in range(max(map(len, block.rows))) if j not in block.keys.values()]
+    others = [j for j in range(_width(block)) if j not in block.keys.values()]
     others = [j for j in others if not block.header or block.name(j) and not _repeats_key(block, j)]
     numeric = {j for j in others if holds(is_figure, sample, j) or holds(is_figure, block.rows, j)}
     meanings = {j: said for j in others if (said := _row_meanings(block, j, j in numeric))}

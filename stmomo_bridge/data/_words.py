@@ -4,7 +4,7 @@ import functools
 import re
 from collections.abc import Iterable
 
-from ._labels import Label, as_year, plain
+from ._labels import Label, as_age, as_year, plain
 
 
 def _any(alternatives: str) -> re.Pattern[str]:
@@ -151,7 +151,9 @@ def qualifier(text: str) -> str:
 def names_axis(axis: str, text: str) -> bool:
     """Whether the text is a heading for the ``age`` or for the calendar ``year``."""
     found = _AXES[axis].search(words(text))
-    if found is None or (axis == "year" and BIRTH.search(words(text))):
+    if found is None or as_age(text) or as_year(text):
+        return False
+    if axis == "year" and BIRTH.search(words(text)):
         return False
     return found.start() == 0 or not measures_in(text)
 

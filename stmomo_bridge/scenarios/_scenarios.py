@@ -111,17 +111,18 @@ class Scenarios(Result):
                 f"{span(self.ages)}; choose an age among them, or fit more ages"
             )
         first, last = cells.times.argmin(), cells.times.argmax()
+        calendar = f" (time 0 is {self._origin})" if self._origin else ""
         if cells.times[last] > self._last_time:
             raise InputError(
                 f"the horizon is too short: age {cells.ages[last]} is read at time "
                 f"{cells.times[last]}, but the rates end at time {self._last_time}; "
-                f"project them with h={cells.times[last]} or more"
+                f"project them with h={cells.times[last]} or more{calendar}"
             )
         if cells.times[first] < self._first_time:
             raise InputError(
                 f"age {cells.ages[first]} is read at time {cells.times[first]}, but the rates "
                 f"start at time {self._first_time}; choose a later T, or give rates that start "
-                "sooner, as a simulation of a fit does"
+                f"sooner, as a simulation of a fit does{calendar}"
             )
 
     def _read(self, cells: Cells) -> Floats:

@@ -53,6 +53,9 @@ def _values(data, sim, curve):
         "disparity": sb.lifespan_disparity(sim, 1, 62, method="iterative", omega=70),
         "gap": sb.life_expectancy_gap(sim, x=60, years=[2012]),
         "coefficient": sb.transformation_coefficient(sim, 2, 60, r=0.015),
+        "buy-out": sb.price_buyout(sim, 62, 0.02, sigma=0.1, omega=66),
+        "wang": sb.calibrate_wang(sim, 60, 9.3, omega=70),
+        "capital": sb.longevity_capital(sim, [60, 62], omega=70),
         "assets": sb.GeometricBrownian(sigma=0.2).simulate(4, 3, seed=1, r=0.01),
     }
 

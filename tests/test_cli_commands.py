@@ -41,6 +41,7 @@ def test_the_printed_table_has_the_figure_and_a_seed_that_repeats_it():
     done = run(line)
     [seed] = [row.split()[1] for row in done.out.splitlines() if row.strip().startswith("seed")]
     assert f"{answer(line, '--seed', seed)['mean']:.6f}"[:8] in done.out and done.err == ""
+    assert done.out.startswith("Mortality: LC fit: England and Wales, male, ages 55-89, years 1990")
 
 
 @pytest.mark.parametrize(
@@ -102,6 +103,27 @@ def test_longevity(fit):
     grid = sb.longevity_grid(fit.simulate(200, 34, seed=1), ages=[65, 70], years=[2006, 2021])
     rows = answer(f"longevity {SMALL} --age 65,70 --horizon -5,10")["table"]
     assert [row["mean"] for row in rows] == grid.to_frame()["mean"].tolist()
+
+
+def test_buyout(data_dir):
+    files = [data_dir / "hmd" / f"ITA.{name}_1x1.txt" for name in ("Deaths", "Exposures")]
+    window, stream = {"ages": range(55, 90), "years": range(1990, 2012)}, sb.RandomStream(1)
+    data = {name: sb.read_hmd(*files, name, **window) for name in ("male", "female")}
+    sims = sb.fit_populations(data, engine="native").simulate(200, 9, stream)
+    terms = {"sigma": 0.1, "omega": 95, "seed": stream}
+    deal = sb.price_buyout(sims["male"], 80, 0.02, plan_rates=sims["female"], **terms)
+    options = "--series male --plan-series female --age 80 --rate 2% --sigma 0.1 --omega 95"
+    found = answer(f"buyout {SMALL} {options}", *files)
+    assert [row["amount"] for row in found["table"]] == deal.to_frame()["amount"].tolist()
+    assert found["price"] > 0  # Women outlive the men's table.
+
+
+def test_the_seed_is_printed_where_only_interest_is_random(ew):
+    sb.save(ew.life_table(year=2011), "table.smb")
+    line = f"annuity table.smb {SHORT_RATE} --nsim 50"
+    found = answer(line)
+    assert f"Seed: {found['seed']}" in (shown := run(line, "--seed", found["seed"]).out)
+    assert f"{found['mean']:.6f}"[:8] in shown
 
 
 def test_portfolio(fit):

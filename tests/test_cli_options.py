@@ -1,5 +1,6 @@
 """Mistakes, settings files and the files that are written."""
 
+import hashlib
 import json
 from pathlib import Path
 
@@ -40,6 +41,9 @@ def folder(tmp_path, monkeypatch):
         ("fit --link probit", "--link must be one of 'log', 'logit'"),
         ("fit --series female", "--series would have no effect on the bundled sample"),
         ("fit absent.csv", "cannot read 'absent.csv'"),
+        ("annuity --life-table ''", "--life-table must be given a value"),
+        ("compare --models lc,lc", "twice"),
+        ("buyout --plan-series male", "needs a different --series"),
         ("fit a b c", "at most two"),
         ("fit --out fit.html", "--out must end in one of"),
         ("fit --out no/fit.csv", "its folder does not exist"),
@@ -136,6 +140,9 @@ def test_a_settings_file_holds_a_whole_valuation(ew):
     found = answer("annuity --settings case/settings.toml")
     assert found["mean"] == answer(typed)["mean"]
     assert json.loads(Path("case/value.json").read_text()) == found
+    digest = hashlib.sha256(Path("case/data.csv").read_bytes()).hexdigest()
+    assert found["inputs"]["SHA-256 of case/data.csv"] == digest
+    assert answer(found["inputs"]["command"].removeprefix("stmomo-bridge"))["mean"] == found["mean"]
     changed = answer("annuity --settings case/settings.toml --close-table --age 67")
     assert {"x": 67, "close_table": True}.items() <= changed["provenance"]["settings"].items()
     assert "at age 70" in answer("longevity --settings case/settings.toml")["name"]
@@ -177,7 +184,7 @@ def test_users_text_is_never_a_formula(ew):
     data = sb.MortalityData(cells.deaths, cells.exposures, label="\x07")
     shown = Answer(sb.compare({"=1+1": sb.lc(), "@x": sb.cbd("log")}, data, h=0), {}, None)
     for name in ("c.csv", "c.xlsx"):
-        _output.write(shown, name, ["=2+2"])
+        _output.write(shown, name, _output.Record({}, ["=2+2"]))
     assert set(pd.read_csv("c.csv")["model"]) == {"'=1+1", "'@x"}
     cells = [cell for sheet in openpyxl.load_workbook("c.xlsx") for row in sheet for cell in row]
     assert [cell.data_type for cell in cells if cell.value in ("=1+1", "=2+2")] == ["s", "s"]

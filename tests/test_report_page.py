@@ -55,8 +55,8 @@ def test_one_command_takes_the_italian_files_to_a_report(data_dir, tmp_path):
 
 
 def test_users_text_stays_text(page, fit, value):
-    shown = page(value, fit=fit, title=HOSTILE, notes=HOSTILE)
-    assert shown.count("script") == 0 and shown.text.count(HOSTILE) == 5
+    shown = page(value, fit=fit, title=HOSTILE, notes=HOSTILE, inputs={HOSTILE: HOSTILE})
+    assert shown.count("script") == 0 and shown.text.count(HOSTILE) == 7
     assert "alert" not in shown.script
 
 
@@ -77,6 +77,17 @@ def test_results_with_less_to_show(page, fit, ew):
     assert "The value is one number" in page(sb.calculate_annuity(sim, 0, 65)).text
     array = sb.calculate_annuity(sim.rates, 1, 65, ages=sim.ages)
     assert "cannot be run: an array of rates" in page(array, validation=True).text
+
+
+def test_options_buyouts_and_books(page, fit):
+    sim, policies = fit.simulate(60, 15, seed=1), sb.generate_policies(3, seed=1).to_frame()
+    option = sb.price_gao(sim, 60, 5, 0.1, order=1)
+    deal = sb.price_buyout(sim, 70, funding=0.9, omega=80)
+    market = {"r": 0.02, "asset": sb.GeometricBrownian(sigma=0.2), "steps_per_year": 1}
+    book = sb.value_portfolio(policies.assign(age=65), sim, **market)
+    for result, figure in ((option, option.price), (deal, deal.price), (book, book.mean())):
+        text = page(result, validation=result.validate(3, 4)).text
+        assert f" {figure:,.7g}\nstandard error" in text and "RMSE" in text
 
 
 def test_a_fit_or_a_validation_of_something_else_is_refused(page, ew, fit, value):

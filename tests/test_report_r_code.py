@@ -68,6 +68,7 @@ def test_r_gives_the_same_option_price_under_vasicek(ew, own_seed):
         ({}, {"rng": "counter"}, {}, "counter"),
         ({}, {"drift_uncertainty": True}, {}, "drift"),
         ({}, {}, {"timing": "advance"}, "in arrears"),
+        ({}, {}, {"wang": 0.1}, "Wang"),
         ({}, {}, {"closure": "kannisto"}, "log-linearly"),
         ({}, {}, {"n_inner": 2}, "inner paths"),
         ({}, {}, {"n_inner": 1, "variance_reduction": "control"}, "inner paths"),

@@ -43,7 +43,7 @@ def saved_objects(path):
 @pytest.mark.filterwarnings("ignore::stmomo_bridge.BridgeWarning")
 def test_loaded_results_print_value_and_validate_to_the_last_bit(made, path):
     for name, loaded in sb.load(path).items():
-        assert type(loaded) is type(made[name])
+        assert loaded.__class__ is made[name].__class__
         assert_array_equal(figures(loaded), figures(made[name]), err_msg=name)
         if isinstance(loaded, Result):
             assert repr(loaded) == repr(made[name])

@@ -17,9 +17,11 @@ class Answer:
     """A DataFrame to print under the result."""
     reported: Mapping[str, Any] = field(default_factory=dict)
     """For a valuation, the arguments of ``report``."""
+    basis: Mapping[str, Any] = field(default_factory=dict)
+    """The mortality and the seed, which a result does not always name."""
 
 
-def of_distribution(value: Any, fit: Any, **more: Any) -> Answer:
+def of_distribution(value: Any, **more: Any) -> Answer:
     """A distribution's figures, each with its standard error."""
     figures = {
         "mean": value.mean(),
@@ -29,4 +31,4 @@ def of_distribution(value: Any, fit: Any, **more: Any) -> Answer:
         "n_basis": value.n_basis,
         "statistics": value.statistics(),
     }
-    return Answer(value, figures | more, value.hist, reported={"result": value, "fit": fit})
+    return Answer(value, figures | more, value.hist, reported={"result": value})

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -22,16 +23,12 @@ from ._settings import read_settings
 from ._wording import ALIASES, reworded
 
 _NAME = "stmomo-bridge"
-_MODELLING = (_models.fit, _models.compare, _models.forecast)
-_VALUING = (
-    _values.annuity,
-    _values.gao,
-    _values.longevity,
-    _books.portfolio,
-    _values.validate,
-    _values.report,
-)
-_COMMANDS: dict[str, Callable[..., Answer]] = {f.__name__: f for f in (*_MODELLING, *_VALUING)}
+_MODELLING: list[Callable[..., Answer]] = [_models.fit, _models.compare, _models.forecast]
+_VALUING: list[Callable[..., Answer]] = [
+    *(_values.annuity, _values.gao, _values.longevity, _books.buyout, _books.portfolio),
+    *(_values.validate, _values.report),
+]
+_COMMANDS = {command.__name__: command for command in _MODELLING + _VALUING}
 _OPTIONS = {
     name: {item.name: item for taker in (command, Session) for _, item in options_of(taker)}
     for name, command in _COMMANDS.items()
@@ -80,8 +77,21 @@ def _files_read(name: str, texts: Mapping[str, Any]) -> list[str]:
     return [path for each in given for path in ([each] if isinstance(each, str) else each)]
 
 
+def _line(name: str, texts: Mapping[str, Any]) -> str:
+    """The command that gives the same result, with the options of any settings file written out."""
+    words = [_NAME, name, *texts.get("files", ())]
+    for _, item in options_of(_COMMANDS[name]):
+        if (given := texts.get(item.name)) is None or item.name == "files":
+            continue
+        if item.metadata["parse"] is _parse.switch:
+            words.append(flag_of(item.name if _parse.switch(given) else f"no_{item.name}"))
+        else:
+            words += [flag_of(item.name), given if isinstance(given, str) else ",".join(given)]
+    return shlex.join(words)
+
+
 def _run(name: str, texts: dict[str, Any], flags: Mapping[str, str]) -> None:
-    if "settings" in texts:
+    if filled(Session, texts).settings:
         texts = read_settings(texts["settings"], name, _OPTIONS) | texts
     command, session = _COMMANDS[name], filled(Session, texts)
     outputs = session.out or []
@@ -91,15 +101,17 @@ def _run(name: str, texts: dict[str, Any], flags: Mapping[str, str]) -> None:
     from .._base.parallel import resources
     from . import _output
 
-    _output.check_outputs(outputs, _files_read(name, texts), reports=command in _VALUING)
+    files = _files_read(name, texts)
+    _output.check_outputs(outputs, files, reports=command in _VALUING)
     with ExitStack() as stack:
         heard = stack.enter_context(_hearing(flags))
         client = stack.enter_context(_client(session.scheduler)) if session.scheduler else None
         stack.enter_context(resources(client=client, **session.given("workers", "progress")))
         answer = filled(command, texts)
+        record = _output.Record({"command": _line(name, texts), **_output.checksums(files)}, heard)
         for path in outputs:
-            _output.write(answer, path, heard)
-        print(_output.as_json(answer, heard) if session.json else _output.as_text(answer))
+            _output.write(answer, path, record)
+        print(_output.as_json(answer, record) if session.json else _output.as_text(answer))
 
 
 def _parameters(title: str, item: Field[Any]) -> Iterator[inspect.Parameter]:

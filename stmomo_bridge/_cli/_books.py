@@ -1,4 +1,4 @@
-"""The commands that value a book of policies or of pensions."""
+"""The commands that value a pension plan and a book of policies."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +13,46 @@ from ._groups import Group, option, switch
 from ._options import Closure, Interest, Mortality, Regression
 
 _SAMPLE_SIZE = 1000
+
+
+@dataclass(frozen=True)
+class Plan(Group):
+    title = "Pension plan"
+
+    age: int = option("The pensioners' age today.", p.whole, default="65")
+    lives: int | None = option("Their number. Default: 10000.", p.whole)
+    benefit: float | None = option("Each one's yearly pension. Default: 1.", p.real)
+    funding: float | None = option("The assets over the liability. Default: 1.", p.real)
+    sigma: float | None = option("The volatility of the assets. Default: 0.", p.real)
+    plan_series: str | None = option(
+        "The series by which the pensioners die, if not the --series that values the liability."
+    )
+
+
+def buyout(
+    plan: Plan, interest: Interest, mortality: Mortality, closure: Closure, regression: Regression
+) -> Answer:
+    """Price the buy-out of a pension plan."""
+    x, years = plan.age, closure.years_from(plan.age)
+
+    def reach(last: int, _: int) -> int:
+        return min(last - x, years - 1)
+
+    found, series = None, (mortality.data.series or "", plan.plan_series or "")
+    if plan.plan_series:
+        if len({*map(str.lower, series)} - {""}) < 2:
+            raise InputError("--plan-series needs a different --series to value the liability on")
+        found = _inputs.read_each(mortality, reach, series, "--plan-series")
+    ahead, r = _inputs.assumptions(mortality, interest, reach, years, found=found, market=True)
+    rates, members = (ahead.rates[name] for name in series) if found else (ahead.rates, None)
+    options = plan.given("lives", "benefit", "funding", "sigma")
+    options |= closure.given() | regression.given()
+    if not isinstance(rates, sb.Scenarios) and not isinstance(r, sb.ShortRates):
+        options["nsim"] = mortality.simulation.nsim
+    result = sb.price_buyout(rates, x, r, plan_rates=members, seed=ahead.stream, **options)
+    figures = {name: getattr(result, name) for name in ("price", "standard_error", "liability")}
+    figures["table"] = result.to_frame()
+    return ahead.behind(Answer(result, figures, result.plot, reported={"result": result}))
 
 
 @dataclass(frozen=True)
@@ -48,17 +88,8 @@ def _policies(book: Book) -> "sb.Policies":
     return _inputs.side_file("policies", sb.read_policies, book.policies, book.policies_options)
 
 
-def _by_sex(options: Mortality, reach: _inputs.Reach) -> _inputs.BySex:
-    data = options.data
-    data.refuse("with --by-sex", "series")
-    if not options.table.life_table and (not data.files or _inputs.saved_result(data) is not None):
-        raise InputError("--by-sex needs FILES or a --life-table with a male and a female series")
-    each = {sex: replace(options, data=replace(data, series=sex)) for sex in ("female", "male")}
-    return _inputs.BySex({sex: _inputs.read(own, reach) for sex, own in each.items()})
-
-
 def _affine(tables: Any, ages: Any, sigma: float) -> Any:
-    if isinstance(tables, _inputs.BySex):
+    if isinstance(tables, _inputs.BySeries):
         return {sex: _affine(table, ages, sigma) for sex, table in tables.items()}
     if not isinstance(tables, sb.LifeTable):
         raise InputError("--affine needs a --life-table, with no improvement")
@@ -81,7 +112,10 @@ def portfolio(
     def reach(last: int, _: int) -> int:
         return max(int(np.fmin(np.ceil(policies.term), last - policies.age).max()), T + 1)
 
-    found = _by_sex(mortality, reach) if book.by_sex else None
+    found = None
+    if book.by_sex:
+        mortality.data.refuse("with --by-sex", "series")
+        found = _inputs.read_each(mortality, reach, ("female", "male"), "--by-sex")
     ahead = _inputs.future(mortality, reach, found=found, market=True)
     rates = ahead.rates if book.affine is None else _affine(ahead.rates, policies.age, book.affine)
     options = book.given("method", "steps_per_year", "rate_risk_price")
@@ -90,4 +124,4 @@ def portfolio(
         options["nsim"] = mortality.simulation.nsim
     value = sb.value_portfolio(policies, rates, r=r, asset=asset, T=T, seed=ahead.stream, **options)
     shares = value.contributions()
-    return replace(of_distribution(value, ahead.fit, contributions=shares), shown=shares)
+    return ahead.behind(replace(of_distribution(value, contributions=shares), shown=shares))

@@ -20,7 +20,7 @@ def option(
 ) -> Any:
     """A field of a group. With no ``default`` it is None, which leaves the choice to the library.
 
-    With ``many`` the option may be repeated, and the field is a list of text.
+    With ``many`` the option may be repeated, and the field is a list.
     """
     help += "" if default is None else f" Default: {default}."
     about = {"help": help, "parse": parse, "metavar": metavar, "many": many}
@@ -86,12 +86,11 @@ def groups_in(bundle: Any) -> list[Group]:
 
 
 def _parsed(item: Field[Any], given: Any) -> Any:
-    if item.metadata["many"]:
-        return list(given)
-    if isinstance(given, (list, tuple)):  # KEY=VALUE was given more than once.
-        given = ",".join(given)
+    parse = item.metadata["parse"]
     try:
-        return item.metadata["parse"](given)
+        if item.metadata["many"]:
+            return [parse(each) for each in given]
+        return parse(",".join(given) if isinstance(given, (list, tuple)) else given)
     except ValueError as error:
         raise InputError(f"{flag_of(item.name)} must be {error}; got {given!r:.80}") from None
 

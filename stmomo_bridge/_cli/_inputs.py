@@ -1,13 +1,15 @@
 """From options to the library's data, fits, scenarios and interest."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import stmomo_bridge as sb
 
 from .._base.errors import InputError
 from . import _parse
+from ._answers import Answer
 from ._groups import flag_of
 from ._options import Data, Interest, Model, Mortality, Projection, Simulation, Table, Window
 from ._wording import spoken_as
@@ -26,10 +28,19 @@ class Future(NamedTuple):
     rates: Any
     fit: Any
     stream: "sb.RandomStream"
+    description: str
+
+    def behind(self, answer: Answer) -> Answer:
+        """An answer that was computed on these rates, saying so."""
+        basis: dict[str, Any] = {"mortality": self.description}
+        if self.stream._position():
+            basis["seed"] = self.stream.seed
+        reported = answer.reported and {**answer.reported, "fit": self.fit}
+        return replace(answer, basis=basis, reported=reported)
 
 
-class BySex(dict[str, Any]):
-    """What was read for each sex."""
+class BySeries(dict[str, Any]):
+    """What was read for each of several series."""
 
 
 def _checked(flag: str, function: Any, arguments: Mapping[str, Any], *own: str) -> None:
@@ -97,8 +108,8 @@ def source(data: Data, window: Window) -> Any:
             f"FILES are at most two, deaths and exposures; got {', '.join(data.files)}"
         )
     data.refuse("on deaths and exposures; give rates as --death-rates", "file_kind", "per")
-    paths: Any = data.files
-    return sb.read_data(*paths, **layout, **data.given("exposure_type"))
+    paths = dict(zip(("path", "exposures_path"), data.files))
+    return sb.read_data(**paths | layout | data.given("exposure_type"))
 
 
 def unusable(found: Any, wanted: str) -> InputError:
@@ -111,7 +122,7 @@ def fitted(found: Any, window: Window, chosen: Model) -> Any:
     options = window.given() | chosen.given("engine")
     if isinstance(found, sb.MortalityData):
         return sb.fit(model(chosen.model, chosen.link), found, **options)
-    if isinstance(found, BySex):
+    if isinstance(found, BySeries):
         return sb.fit_populations(found, model(chosen.model, chosen.link), **options)
     if isinstance(found, sb.RateTable):
         window.refuse("on a fit to rates", "clip", "zero_cohorts")
@@ -170,29 +181,48 @@ def read(options: Mortality, reach: Reach) -> Any:
     return source(options.data, options.window)
 
 
+def read_each(options: Mortality, reach: Reach, series: Sequence[str], flag: str) -> BySeries:
+    """Several series of the same files, for the option ``flag``."""
+    data = options.data
+    if not options.table.life_table and (not data.files or saved_result(data) is not None):
+        raise InputError(f"{flag} needs FILES or a --life-table with {' and '.join(series)} series")
+    each = {name: replace(options, data=replace(data, series=name)) for name in series}
+    return BySeries({name: read(own, reach) for name, own in each.items()})
+
+
+def _described(source: Any) -> str:
+    if isinstance(source, BySeries):
+        return "; ".join(map(_described, source.values()))
+    title, facts = source._describe()
+    known = [f"{name} {facts[name]}" for name in ("ages", "years") if name in facts]
+    if "data" in facts:
+        title = f"{title.partition(':')[0]}: {facts['data']}"
+    return ", ".join([title, *known])
+
+
 def future(options: Mortality, reach: Reach, *, found: Any = None, market: bool = False) -> Future:
     """Rates for exactly the years that are read, as R's stream depends on their number.
 
-    ``found`` is what ``read`` gives, or a ``BySex``. With ``market``, more is random.
+    ``found`` is what ``read`` gives, or a ``BySeries``. With ``market``, more is random.
     """
     simulation, stream = options.simulation, sb.RandomStream(options.simulation.seed)
     if not options.table.life_table:
         options.table.refuse("without --life-table")
-    if found is None or (options.table.life_table and not isinstance(found, BySex)):
+    if found is None or (options.table.life_table and not isinstance(found, BySeries)):
         found = read(options, reach)
     if options.table.life_table or isinstance(found, (sb.LifeTable, sb.Scenarios, sb.Forecast)):
         for group in (options.window, options.model, options.projection):
             group.refuse("on rates that need no model")
         used = ("seed",) if isinstance(found, sb.Scenarios) else ("seed", "nsim")
         simulation.refuse("on rates that need no simulation", but=used if market else ())
-        return Future(found, None, stream)
+        return Future(found, None, stream, _described(found))
     fit = fitted(found, options.window, options.model)
     draws, nsim = _resampled(fit, simulation, stream)
     h = max(reach(int(fit.ages[-1]), int(fit.years[-1])), 1)
     settings = dynamics(options.projection) | simulation.given("rng")
     with spoken_as(h="the number of years to simulate"):
         scenarios = draws.simulate(nsim, h, stream, **settings)
-    return Future(scenarios, None if isinstance(found, BySex) else fit, stream)
+    return Future(scenarios, None if isinstance(found, BySeries) else fit, stream, _described(fit))
 
 
 def interest(options: Interest) -> Any:
@@ -219,12 +249,18 @@ def interest(options: Interest) -> Any:
 
 
 def assumptions(
-    mortality: Mortality, options: Interest, reach: Reach, years: int, found: Any = None
+    mortality: Mortality,
+    options: Interest,
+    reach: Reach,
+    years: int,
+    *,
+    found: Any = None,
+    market: bool = False,
 ) -> tuple[Future, Any]:
     """Future mortality, then ``years`` of interest on the same paths and from the same stream."""
-    spec, r = options.short_rate, interest(options)
-    ahead = future(mortality, reach, found=found, market=spec is not None)
-    if spec is not None:
+    r, random = interest(options), options.short_rate is not None
+    ahead = future(mortality, reach, found=found, market=market or random)
+    if random:
         nsim = getattr(ahead.rates, "nsim", mortality.simulation.nsim)
         r = r.simulate(nsim, max(years, 1), ahead.stream, **options.given("scheme"))
     return ahead, r

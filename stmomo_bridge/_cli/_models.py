@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import stmomo_bridge as sb
 
+from .._base.errors import InputError
 from . import _inputs
 from . import _parse as p
 from ._answers import Answer
@@ -41,6 +42,8 @@ def compare(rivals: Rivals, data: Data, window: Window, projection: Projection) 
     models = [_inputs.model(spec, rivals.link) for spec in rivals.models]
     names = [model.name for model in models]
     labels = [n if names.count(n) == 1 else str(spec) for n, spec in zip(names, rivals.models)]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"--models names one model twice: {', '.join(labels)}")
     if not isinstance(found := _inputs.source(data, window), sb.MortalityData):
         raise _inputs.unusable(found, "deaths and exposures")
     options = window.given() | rivals.given("h", "origins") | _inputs.dynamics(projection)

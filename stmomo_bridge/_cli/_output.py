@@ -1,12 +1,13 @@
 """Printing an answer, and writing it to files."""
 
+import hashlib
 import json
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,35 @@ import pandas as pd
 import stmomo_bridge as sb
 
 from .._base.errors import InputError
-from .._storage._atomic import destination, replacing
+from .._storage._atomic import as_path, destination, replacing
 from ._answers import Answer
 
 _MOST_ROWS = 1_048_575
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+class Record(NamedTuple):
+    """What went into a run, and what it warned of."""
+
+    inputs: Mapping[str, str]
+    warnings: Sequence[str]
+
+
+def checksums(paths: Sequence[str]) -> dict[str, str]:
+    """The SHA-256 of each file, by which a reader can tell that it is the same. Not of a pipe."""
+    sums = {}
+    for path in filter(os.path.isfile, map(as_path, paths)):
+        with path.open("rb") as stream:
+            sums[f"SHA-256 of {path}"] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return sums
+
+
 def as_text(answer: Answer) -> str:
     """For a terminal."""
-    return repr(answer.result) + ("" if answer.shown is None else f"\n\n{answer.shown.to_string()}")
+    facts = answer.result._describe()[1]
+    basis = [f"{name.title()}: {fact}" for name, fact in answer.basis.items() if name not in facts]
+    below = "" if answer.shown is None else answer.shown.to_string()
+    return "\n\n".join(filter(None, ("\n".join(basis), repr(answer.result), below)))
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,13 +67,15 @@ def _plain(value: Any) -> Any:
     )
 
 
-def as_json(answer: Answer, warnings: Sequence[str]) -> str:
+def as_json(answer: Answer, record: Record) -> str:
     """Strict JSON, with null for what is not a number."""
     name, facts = answer.result._describe()
     document = {"name": name, **answer.figures, "description": facts}
     if made := getattr(answer.result, "provenance", None):
         document |= {"seed": made.seed, "engine": made.engine, "provenance": made}
-    return json.dumps(_plain({**document, "warnings": warnings}), indent=2, default=str)
+    return json.dumps(
+        _plain({**document, **answer.basis, **record._asdict()}), indent=2, default=str
+    )
 
 
 def _inert(cell: Any) -> Any:
@@ -61,7 +83,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _write_csv(answer: Answer, path: str, _: Sequence[str]) -> None:
+def _write_csv(answer: Answer, path: str, _: Record) -> None:
     table = _flat(answer.result.to_frame()).rename(columns=_inert)
     for name in table.select_dtypes(exclude="number"):
         table[name] = table[name].map(_inert)
@@ -75,7 +97,7 @@ def _rows(table: pd.DataFrame) -> list[Any]:
     return [list(_flat(table)), *_flat(table).astype(object).to_numpy().tolist()]
 
 
-def _write_workbook(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+def _write_workbook(answer: Answer, path: str, record: Record) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
@@ -90,10 +112,11 @@ def _write_workbook(answer: Answer, path: str, warnings: Sequence[str]) -> None:
     tables = {k: v for k, v in answer.figures.items() if isinstance(v, pd.DataFrame)}
     if not any(map((main := answer.result.to_frame()).equals, tables.values())):
         tables["table"] = main
-    about = [[name], *facts.items(), *answer.result.provenance.versions.items()]
+    facts = {**facts, **answer.basis, **record.inputs, **answer.result.provenance.versions}
+    about = [[name], *facts.items(), *(["warning", text] for text in record.warnings)]
     sheets = {title: _rows(table) for title, table in tables.items()}
     book = Workbook(write_only=True)
-    for title, rows in {"about": about + [["warning", w] for w in warnings], **sheets}.items():
+    for title, rows in {"about": about, **sheets}.items():
         sheet = book.create_sheet(title)
         for letter in "ABCDEFGHIJKL":
             sheet.column_dimensions[letter].width = 20
@@ -103,12 +126,12 @@ def _write_workbook(answer: Answer, path: str, warnings: Sequence[str]) -> None:
         book.save(stream)
 
 
-def _write_json(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+def _write_json(answer: Answer, path: str, record: Record) -> None:
     with replacing(path) as stream:
-        stream.write(f"{as_json(answer, warnings)}\n".encode())
+        stream.write(f"{as_json(answer, record)}\n".encode())
 
 
-def _write_plot(answer: Answer, path: str, _: Sequence[str]) -> None:
+def _write_plot(answer: Answer, path: str, _: Record) -> None:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
@@ -118,16 +141,17 @@ def _write_plot(answer: Answer, path: str, _: Sequence[str]) -> None:
     plt.close(figure)
 
 
-def _write_report(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+def _write_report(answer: Answer, path: str, record: Record) -> None:
     import matplotlib
 
     if not answer.reported:
         raise InputError(f"cannot write {path!r}: a report is of one value, and these are several")
     matplotlib.use("agg")
-    sb.report(path=path, notes=[f"Warning: {text}" for text in warnings], **answer.reported)
+    notes = [f"Warning: {text}" for text in record.warnings]
+    sb.report(path=path, notes=notes, inputs={**answer.basis, **record.inputs}, **answer.reported)
 
 
-_WRITERS: dict[str, Callable[[Answer, str, Sequence[str]], None]] = {
+_WRITERS: dict[str, Callable[[Answer, str, Record], None]] = {
     ".csv": _write_csv,
     ".xlsx": _write_workbook,
     ".json": _write_json,
@@ -144,7 +168,7 @@ def _suffix(path: str) -> str:
 def check_outputs(paths: Sequence[str], inputs: Sequence[str], *, reports: bool) -> None:
     """Refuse, before the work is done, files that cannot or must not be written."""
     allowed = [suffix for suffix in _WRITERS if reports or suffix != ".html"]
-    read = [file for file in map(os.path.expanduser, inputs) if os.path.exists(file)]
+    read = [as_path(file) for file in inputs if os.path.exists(as_path(file))]
     for path in paths:
         if _suffix(path) not in allowed:
             raise InputError(f"--out must end in one of {', '.join(allowed)}; got {path!r}")
@@ -153,6 +177,6 @@ def check_outputs(paths: Sequence[str], inputs: Sequence[str], *, reports: bool)
             raise InputError(f"--out {path} would replace a file that is read; choose another name")
 
 
-def write(answer: Answer, path: str, warnings: Sequence[str]) -> None:
+def write(answer: Answer, path: str, record: Record) -> None:
     """Write the form that the file's extension asks for."""
-    _WRITERS[_suffix(path)](answer, path, warnings)
+    _WRITERS[_suffix(path)](answer, path, record)

@@ -21,13 +21,15 @@ class Spec(NamedTuple):
 
 
 def text(given: str) -> str:
-    """The text itself."""
+    """The text itself. An empty one is more likely an unset shell variable than meant."""
+    if not given:
+        raise ValueError("given a value")
     return given
 
 
 def path(given: str) -> str:
     """A file's name. In a settings file it is relative to that file."""
-    return given
+    return text(given)
 
 
 def switch(given: object) -> bool:

@@ -71,7 +71,7 @@ def read_settings(path: str, command: str, commands: Mapping[str, Options]) -> d
         if item := commands[command].get(name):
             many = item.metadata["many"]
             each = [_text(one) for one in (value if many and isinstance(value, list) else [value])]
-            if item.metadata["parse"] is _parse.path:
+            if item.metadata["parse"] is _parse.path and all(each):
                 each = [os.path.join(os.path.dirname(path), os.path.expanduser(e)) for e in each]
             texts[name] = each if many else each[0]
     return texts

@@ -23,6 +23,7 @@ class Lives(Group):
     )
     second_age: int | None = option("The age then of a second life, on the same rates.", p.whole)
     reversion: float | None = option("What the second life alone gets. Default: 1.", p.real)
+    wang: float | None = option("The Wang transform's price of longevity risk.", p.real)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Terms:
             self.interest,
             lambda last, _: T + min(last - x, lived - 1),
             T + paying,
-            found,
+            found=found,
         )
 
     @property
@@ -57,7 +58,7 @@ class Terms:
 
 
 def _annuity(lives: Lives, terms: Terms, found: Any = None) -> Answer:
-    x, T, options = lives.age, lives.horizon, terms.options
+    x, T, options = lives.age, lives.horizon, terms.options | lives.given("wang")
     youngest = x
     if lives.second_age is None:
         lives.refuse("without --second-age", "reversion")
@@ -65,7 +66,7 @@ def _annuity(lives: Lives, terms: Terms, found: Any = None) -> Answer:
         options["second_life"] = sb.SecondLife(lives.second_age, **lives.given("reversion"))
         youngest = min(x, lives.second_age)
     ahead, r = terms.assumptions(youngest, T, found)
-    return of_distribution(sb.calculate_annuity(ahead.rates, T, x, r, **options), ahead.fit)
+    return ahead.behind(of_distribution(sb.calculate_annuity(ahead.rates, T, x, r, **options)))
 
 
 def annuity(lives: Lives, terms: Terms) -> Answer:
@@ -80,8 +81,10 @@ def _valuation(lives: Lives, terms: Terms) -> Answer:
         return _annuity(lives, terms, found)
     for group in (lives, *groups_in(terms)):
         group.refuse("on a saved valuation", but=("files",))
+    if isinstance(found, sb.LongevityCapital):
+        found = found.value
     if isinstance(found, sb.Distribution):
-        return of_distribution(found, None)
+        return of_distribution(found)
     return Answer(found, {"table": found.to_frame()}, found.plot, reported={"result": found})
 
 
@@ -92,12 +95,13 @@ def _validated(result: Any, nested: Nested) -> "sb.Validation":
 
 def validate(nested: Nested, lives: Lives, terms: Terms) -> Answer:
     """Check an annuity, or any saved valuation, against nested simulation."""
-    reported = _valuation(lives, terms).reported
-    check = _validated(reported["result"], nested)
+    valued = _valuation(lives, terms)
+    check = _validated(valued.result, nested)
     measures = ("rmse", "noise", "max_error", "mean_error", "mean_error_se", "ks_pvalue")
     figures = {name: getattr(check, name) for name in measures}
     figures |= {"hit_frequency": check.hit_frequency(), "statistics": check.compare()}
-    return Answer(check, figures, check.plot, reported={**reported, "validation": check})
+    reported = {**valued.reported, "validation": check}
+    return replace(valued, result=check, figures=figures, plot=check.plot, reported=reported)
 
 
 @dataclass(frozen=True)
@@ -137,9 +141,8 @@ def gao(guarantee: Guarantee, terms: Terms) -> Answer:
     figures = {name: getattr(result, name) for name in ("price", "standard_error")}
     figures |= {"exercise_probability": result.exercise_probability, "table": result.to_frame()}
     if len(times) > 1:
-        return Answer(result, figures, result.plot)
-    reported = {"result": result, "fit": ahead.fit}
-    return Answer(result, figures, result.annuity.hist, reported=reported)
+        return ahead.behind(Answer(result, figures, result.plot))
+    return ahead.behind(Answer(result, figures, result.annuity.hist, reported={"result": result}))
 
 
 @dataclass(frozen=True)
@@ -177,7 +180,7 @@ def longevity(
     options = index.given("kind", "method") | closure.given() | regression.given()
     if len(index.age) == len(times(origin)) == 1:
         value = sb.longevity_index(ahead.rates, name, times(origin)[0], x, **options)
-        return of_distribution(value, ahead.fit)
+        return ahead.behind(of_distribution(value))
     years = [origin + time for time in times(origin)]
     grid = sb.longevity_grid(ahead.rates, name, ages=index.age, years=years, **options)
-    return Answer(grid, {"table": grid.to_frame()}, grid.plot)
+    return ahead.behind(Answer(grid, {"table": grid.to_frame()}, grid.plot))

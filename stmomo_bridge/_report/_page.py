@@ -2,9 +2,11 @@
 
 import base64
 import math
-import numbers
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._base import checks
 from .._base.errors import InputError
@@ -12,6 +14,7 @@ from .._storage._atomic import File, destination, replacing
 from ..fitting._fit import Fitted
 from ..lsmc._distribution import Distribution
 from ..lsmc._validation import Validation
+from ..valuation._buyout import BuyOut
 from ..valuation._gao import GaoPrice
 from . import _parts, _sections
 from ._r_code import Unrepeatable, r_code
@@ -19,30 +22,45 @@ from ._sections import Section
 from ._templates import rendered
 
 
-def _number(value: Any) -> str:
-    if not isinstance(value, numbers.Real):
-        return str(value)
+def _number(value: float) -> str:
     if math.isnan(value):
         return "n/a"
     return f"{value:,.0f}" if abs(value) >= 1e7 else f"{value:,.7g}"
 
 
-def _error(value: Any) -> str:
+def _error(value: float) -> str:
     """An error is itself an estimate, good to two digits or so."""
     return _number(float(f"{value:.2g}"))
 
 
-def _main_values(result: Any) -> list[Distribution]:
-    """The distribution whose mean is the figure, then any other that is worth a histogram."""
+class _Subject(NamedTuple):
+    """The figure that heads a report, and the distribution that its validation checks."""
+
+    word: str
+    figure: float
+    error: float
+    checked: Distribution
+
+
+def _subject(result: Any) -> _Subject:
     if isinstance(result, GaoPrice):
-        return [result.payoff, result.annuity]
-    return [checks.instance("result", result, Distribution, "a valuation, such as an annuity's")]
+        return _Subject("Price", result.payoff.mean(), result.standard_error, result.payoff)
+    if isinstance(result, BuyOut):
+        return _Subject("Price", result.price, result.standard_error, result.annuities[1])
+    checks.instance("result", result, Distribution, "a valuation, such as an annuity's")
+    return _Subject(
+        "Mean" if result._varies else "Value", result.mean(), result.standard_error(), result
+    )
+
+
+def _checks(check: Validation, value: Distribution) -> bool:
+    return check.paths.max() < value.nsim and np.array_equal(check.proxy, value.values[check.paths])
 
 
 def _validation(result: Any, value: Distribution, given: Any) -> Section:
     heading = "Nested validation"
     if isinstance(given, Validation):
-        if given.paths.max() >= value.nsim or (given.proxy != value.values[given.paths]).any():
+        if not any(_checks(given, each) for each in (value, *getattr(result, "annuities", ()))):
             raise InputError("validation is of another result; pass result.validate(), or True")
         return _sections.validation_section(given)
     if not checks.flag("validation, unless a Validation,", given):
@@ -52,7 +70,7 @@ def _validation(result: Any, value: Distribution, given: Any) -> Section:
         return Section(heading, "There is nothing to check: the value needed no regression.")
     if lawless := next((each.lawless for each in fitted if each.claim is None), None):
         return Section(heading, f"It cannot be run: {lawless}.")
-    return _sections.validation_section(result.validate())
+    return _sections.validation_section(value.validate())
 
 
 def _code(result: Any, fit: Fitted | None) -> dict[str, Any]:
@@ -71,36 +89,40 @@ def report(
     validation: Validation | bool = True,
     title: str | None = None,
     notes: str | Sequence[str] = (),
+    inputs: Mapping[str, object] | None = None,
 ) -> None:
     """Write a valuation as one HTML page that needs no other file.
 
     It shows the result with its standard errors, a nested ``validation`` (True runs the default
     one), fan charts, the assumptions, the seed and the versions. With the ``fit`` that the
     scenarios came from it adds the data, the diagnostics, and R code that gives the same figure.
-    ``notes`` are paragraphs to put at the top.
+    ``notes`` are paragraphs for the top, and ``inputs`` facts to list above the assumptions.
     """
     import matplotlib.pyplot as plt
 
-    values, name = _main_values(result), result._describe()[0]
+    subject, name = _subject(result), result._describe()[0]
     title = name if title is None else checks.instance("title", title, str, "text")
     notes = [notes] if isinstance(notes, str) or not isinstance(notes, Sequence) else notes
     notes = [checks.instance("notes", note, str, "text") for note in notes]
+    if not isinstance(inputs, (Mapping, type(None))):
+        raise InputError(f"inputs must be a dict of facts by name; got {checks.shown(inputs)}")
     destination(path)
     if fit is not None:
-        _parts.require_origin(result, checks.instance("fit", fit, Fitted, "a fitted model"))
+        _parts.require_origin(result, fit)
     with plt.ioff():
         sections = [
-            _sections.value_section(result, values),
-            _validation(result, values[0], validation),
+            _sections.value_section(result),
+            _validation(result, subject.checked, validation),
             *([_sections.data_section(fit), _sections.fit_section(fit)] if fit else []),
             _sections.projection_section(_parts.scenarios_of(result), fit, result.provenance),
         ]
     context = {
         "title": title,
         "name": name,
-        "value": values[0],
-        "word": "Price" if isinstance(result, GaoPrice) else "Mean",
+        "subject": subject,
+        "half": NormalDist().inv_cdf(0.975) * subject.error,
         "notes": notes,
+        "inputs": inputs,
         "sections": [section for section in sections if section],
         "assumptions": _sections.assumptions(result.provenance),
         **_code(result, fit),

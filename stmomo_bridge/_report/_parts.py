@@ -48,6 +48,8 @@ def scenarios_of(result: Any) -> Scenarios | None:
 
 def require_origin(result: Any, fit: Fitted) -> None:
     """Refuse a fit other than the one that the result came from."""
+    if not isinstance(fit, Fitted):
+        raise InputError(f"fit must be a fitted model of one population; got {type(fit).__name__}")
     scenarios = scenarios_of(result)
     same = history(result.provenance)[0] == history(fit.provenance)[0]
     if same and isinstance(scenarios, FactorScenarios) and scenarios._cluster is None:

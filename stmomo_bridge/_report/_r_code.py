@@ -12,6 +12,7 @@ import numpy as np
 from ..fitting._fit import Fit
 from ..lsmc._distribution import Distribution
 from ..models._parameters import cohort_positions
+from ..r._models import _R_NAMES
 from ..scenarios._factor import FactorScenarios
 from ..scenarios._gaussian_rates import Vasicek
 from ..scenarios._rates import FlatRate, Rates
@@ -27,7 +28,7 @@ _PROJECTION = (
     *("gc_order", "gc_include_constant", "jumpchoice", "kt_method", "kt_order"),
     *("kt_include_constant", "kt_lookback", "gc_lookback"),
 )
-_R_NAMES = {"cohort_age_fun": "cohortAgeFun", "approx_const": "approxConst"}
+_NOT_AN_ANNUITY = "calculate.Annuity values only annuities and options on them"
 
 
 class RCode(NamedTuple):
@@ -67,7 +68,7 @@ def _refuse(faults: dict[str, Any]) -> None:
 
 
 def _has_gap(index: Any) -> bool:
-    return index is not None and (np.diff(np.flatnonzero(np.isfinite(index))) > 1).any()
+    return index is not None and any(np.diff(np.flatnonzero(np.isfinite(index))) > 1)
 
 
 def _fitting(fit: Any) -> dict[str, Any]:
@@ -147,22 +148,21 @@ def _interest(rates: Rates, scenarios: FactorScenarios, first: int, last: int) -
 
 def _annuity(value: Distribution) -> AnnuityClaim:
     claim, settings = claim_of(value), value.provenance.settings
-    _refuse({"calculate.Annuity values only a life annuity": type(claim) is not AnnuityClaim})
-    line, single = (
-        claim.lines[0],
-        vars(claim.payments) == vars(Payments()) and len(claim.lines) == 1,
-    )
+    _refuse({"the rates came with no model to draw them from": value._regression and claim is None})
+    _refuse({_NOT_AN_ANNUITY: type(claim) is not AnnuityClaim})
+    line, plain = claim.lines[0], vars(claim.payments) == vars(Payments())
+    inner = settings["n_inner"] > 1 or settings["variance_reduction"]
     _refuse(
         {
-            "calculate.Annuity pays one life, yearly in arrears": not single,
+            "calculate.Annuity pays one life, yearly in arrears": not plain or claim.lines[1:],
+            "calculate.Annuity has no Wang transform": claim.wang,
             "calculate.Annuity closes the table log-linearly": (
                 line.closure not in (None, "log-linear")
             ),
             "the life does not run through the last fitted age": (
                 not line.x < line.oldest == line.scenarios.ages[-1]
             ),
-            "the payoffs were averaged over inner paths": settings["n_inner"] > 1
-            or settings["variance_reduction"],
+            "the payoffs were averaged over inner paths": inner,
             "the predictors or the basis are the user's own": (
                 settings["pred"] or settings["basis"] == "custom"
             ),
@@ -175,12 +175,11 @@ def r_code(result: Any, fit: Any) -> RCode:
     """The script, which leaves the result in ``figure``; ``Unrepeatable`` if there is none."""
     option = result if isinstance(result, GaoPrice) else None
     value = option.annuity if option else result
-    _refuse({"calculate.Annuity values only a life annuity": not isinstance(value, Distribution)})
-    claim = _annuity(value)
     _refuse({"the report was not given a fitted model": fit is None})
-    _refuse(
-        {"the account is random": option and option.provenance.settings["account"] == "by scenario"}
-    )
+    _refuse({_NOT_AN_ANNUITY: not isinstance(value, Distribution)})
+    account = option and option.provenance.settings["account"]
+    _refuse({"the account is random": isinstance(account, str)})
+    claim = _annuity(value)
     line: Any = claim.lines[0]
     context = _fitting(fit) | _simulation(line.scenarios, fit)
     context |= _interest(claim.rates, line.scenarios, 0 if option else line.T, line.T + line.years)

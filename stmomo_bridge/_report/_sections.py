@@ -18,13 +18,23 @@ from ..lsmc._validation import Validation
 from ..models._likelihood import fitted_rates
 from ..models._projection import Projection
 from ..scenarios._scenarios import Scenarios
+from ..valuation._buyout import BuyOut
+from ..valuation._gao import GaoPrice
+from ..valuation._portfolio._result import PortfolioValue
 from ._parts import history, step_with
 
 _DOTS_PER_INCH = 130
 _PIXELS_PER_INCH = 78
 _PATHS_DRAWN = 5000
 _YEARS_DRAWN = 3
-_STEPS = {"n_boot": "Bootstrap", "nsim": "Simulation", "link": "Fit", "basis": "Valuation"}
+_STEPS = {
+    "n_boot": "Bootstrap",
+    "rng": "Simulation",
+    "link": "Fit",
+    "rate_type": "Mortality",
+    "T": "Valuation",
+    "x": "Valuation",
+}
 """A setting that marks each kind of step."""
 
 
@@ -43,7 +53,7 @@ class Section:
     heading: str
     text: str = ""
     facts: Mapping[str, object] = field(default_factory=dict)
-    table: pd.DataFrame | None = None
+    tables: Sequence[pd.DataFrame | None] = ()
     pictures: Sequence[Picture] = ()
 
 
@@ -67,25 +77,38 @@ def _histograms(value: Distribution) -> list[Picture]:
     return [_picture("The value is one number: the mean of the outcomes on all paths.", ax)]
 
 
-def value_section(result: Any, values: Sequence[Distribution]) -> Section:
-    """The result's own description, and the distributions of its main ``values``."""
-    table = result._table()
+def value_section(result: Any) -> Section:
+    """The result's own description, and the distribution behind it."""
+    tables = [result._table()]
+    if isinstance(result, PortfolioValue):
+        tables.append(result.contributions().rename_axis("at 99.5%"))
+    if isinstance(result, BuyOut):
+        pictures = [_picture("Expected top-ups, discounted to today.", result.plot())]
+    else:
+        pictures = _histograms(result.annuity if isinstance(result, GaoPrice) else result)
     text = "Standard errors measure simulation noise only, not the error of the model."
-    pictures = [picture for value in values for picture in _histograms(value)]
-    return Section("Result", text * (table is not None), result._describe()[1], table, pictures)
+    return Section(
+        "Result", text * (tables[0] is not None), result._describe()[1], tables, pictures
+    )
 
 
 def validation_section(check: Validation) -> Section:
     """The comparison with nested simulation."""
+    heading, facts, table = "Nested validation", check._describe()[1], check._table()
+    if np.ptp(check.proxy) <= 1e-9 * np.abs(check.proxy).max():
+        text = (
+            f"{check.name}. All scenarios start from one state, so new paths simply estimate the "
+            "value again (nested). The first estimate (proxy) should differ by no more than two "
+            "or three of its standard errors."
+        )
+        return Section(heading, text, tables=[table[:1]])
     text = (
-        "Each chosen scenario is valued again from new paths that start in it. An error is the "
-        "regression's value (the proxy) less that nested value. Judge the proxy by the RMSE: the "
-        "nested intervals are so narrow that a close proxy can still lie outside most of them."
+        f"{check.name}. Each chosen scenario is valued again from new paths that start in it. An "
+        "error is the regression's value (the proxy) less that nested value. Judge the proxy by "
+        "the RMSE: the nested intervals are so narrow that a close proxy can lie outside most."
     )
-    spread = np.ptp(check.proxy) > 1e-9 * np.abs(check.proxy).max()
-    pictures = [_picture("Proxy against nested values.", check.plot())] if spread else []
-    table = check._table() if spread else check._table()[:1]
-    return Section("Nested validation", text, check._describe()[1], table, pictures)
+    picture = _picture("Proxy against nested values.", check.plot())
+    return Section(heading, text, facts, [table], [picture])
 
 
 def _age_profiles(fit: Fitted) -> Any:
@@ -128,7 +151,7 @@ def fit_section(fit: Fitted) -> Section:
         caption = "Red is more deaths than fitted. A diagonal is a cohort that the model misses."
         pictures += [_picture(caption, residuals.heatmap())]
         pictures += [_picture("A good fit leaves no pattern in the residuals.", residuals.plot())]
-    return Section("Fit", title, facts, None, pictures)
+    return Section("Fit", title, facts, pictures=pictures)
 
 
 def projection_section(
@@ -143,7 +166,9 @@ def projection_section(
         pictures = [_picture("Observed, fitted and projected rates.", forecast.plot_rates())]
         if forecast.kt is not None or forecast.gc is not None:
             pictures += [_picture("The indexes that drive them.", forecast.plot())]
-        return Section("Projection", facts=forecast._describe()[1], pictures=pictures)
+        trends = forecast.trends.drop(columns="model", errors="ignore")
+        trends = trends.rename(columns={"drift_se": "its standard error"})
+        return Section("Projection", "", forecast._describe()[1], [trends], pictures)
     if scenarios is None or not scenarios._stochastic:
         return None
     drawn = np.unique(np.linspace(0, scenarios.nsim - 1, _PATHS_DRAWN).astype(np.int64))

@@ -81,6 +81,11 @@ from .scenarios._short_rates import ShortRates as ShortRates
 from .scenarios._square_root import CIR as CIR
 from .scenarios._streams import RandomStream as RandomStream
 from .valuation._annuity import calculate_annuity as calculate_annuity
+from .valuation._buyout import BuyOut as BuyOut
+from .valuation._buyout import pension_shortfall as pension_shortfall
+from .valuation._buyout import price_buyout as price_buyout
+from .valuation._capital import LongevityCapital as LongevityCapital
+from .valuation._capital import longevity_capital as longevity_capital
 from .valuation._gao import GaoPrice as GaoPrice
 from .valuation._gao import price_gao as price_gao
 from .valuation._gap import LongevityGap as LongevityGap
@@ -95,5 +100,7 @@ from .valuation._portfolio._policies import generate_policies as generate_polici
 from .valuation._portfolio._policies import read_policies as read_policies
 from .valuation._portfolio._result import PortfolioValue as PortfolioValue
 from .valuation._portfolio._value import value_portfolio as value_portfolio
+from .valuation._wang import WangPremium as WangPremium
+from .valuation._wang import calibrate_wang as calibrate_wang
 
 __version__: str

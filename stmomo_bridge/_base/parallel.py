@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -137,7 +138,9 @@ def _on_cluster(
     function: Callable[[_Shared, _Task], _Out], shared: _Shared, tasks: Sequence[_Task], client: Any
 ) -> Generator[_Out, None, None]:
     # Submitted rather than scattered, so that the scheduler can remake it when a worker dies.
-    common = client.submit(_kept, _Parcel((function, shared)), pure=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Large object of size|Sending large graph")
+        common = client.submit(_kept, _Parcel((function, shared)), pure=False)
     futures = [client.submit(_run_remotely, common, _Parcel(task), pure=False) for task in tasks]
     futures.reverse()
     try:

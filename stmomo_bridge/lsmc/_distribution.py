@@ -111,6 +111,10 @@ class Distribution(Result):
         """The quantile at ``p``: high values count as losses, and the mean is not taken off."""
         return float(self.quantile(checks.number("p", p, above=0, below=1)))
 
+    def capital(self, p: float = 0.995) -> float:
+        """The value at risk less the mean."""
+        return self.value_at_risk(p) - self.mean()
+
     def expected_shortfall(self, p: float = 0.995) -> float:
         """The mean of the values beyond the quantile at ``p``; also called CVaR or TVaR."""
         return statistics.expected_shortfall(self.values, checks.number("p", p, above=0, below=1))
@@ -129,7 +133,7 @@ class Distribution(Result):
         of = checks.choice("of", of, statistics.LINEARISED)
         if of in ("mean", "std") and at is not None:
             raise InputError(f"the {of} takes no level; got {checks.shown(at)}")
-        if of in ("value_at_risk", "expected_shortfall") and at is None:
+        if of in ("value_at_risk", "capital", "expected_shortfall") and at is None:
             at = 0.995
         if of in ("mean", "std"):
             return of, 0.0, getattr(self, of)()
@@ -139,7 +143,7 @@ class Distribution(Result):
     def standard_error(self, of: str = "mean", at: float | None = None) -> float:
         """The Monte Carlo error of a statistic, from the scenarios and from the regression.
 
-        ``of`` is "mean", "std", "quantile", "value_at_risk", "expected_shortfall" or
+        ``of`` is "mean", "std", "quantile", "value_at_risk", "capital", "expected_shortfall" or
         "exceedance", and ``at`` that method's argument. It is NaN where too few scenarios lie
         beyond a quantile. The bias of too small a basis is not in it: ``validate`` measures that.
         """

@@ -56,6 +56,9 @@ class LifeClaim(Claim):
     def _own_discounts(self) -> Floats:
         return self.rates._discounts(self._now, self._years)
 
+    def _bonds(self) -> Floats | None:
+        return self.rates._bonds(self._now, self._years)
+
     def _state(self) -> dict[str, Floats]:
         state: dict[str, Floats] = {}
         for number, line in enumerate(self.lines, start=1):
@@ -77,7 +80,7 @@ class LifeClaim(Claim):
 
     def _projected(self) -> dict[str, Floats]:
         """The payoff on the central projection from T, which sums up all that is known then."""
-        future, bonds = self._future(), self.rates._bonds(self._now, self._years)
+        future, bonds = self._future(), self._bonds()
         discounts = np.ones((self._years, 1)) if bonds is None else bonds
         parts = self._of_rows(future, discounts, slice(None), future.mean[..., None])[..., 0]
         names = [f"projected value {i + 1}" for i in range(len(parts))]
@@ -97,7 +100,7 @@ class LifeClaim(Claim):
 
     def _redraw(self) -> Redraw:
         sampler = Sampler(self._future())
-        bonds: Any = self.rates._bonds(self._now, self._years)
+        bonds: Any = self._bonds()
 
         def payoff(paths: slice, normals: Floats) -> Floats:
             return self._of_rows(sampler.future, bonds, paths, sampler.rows(paths, normals))

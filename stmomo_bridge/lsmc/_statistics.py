@@ -58,6 +58,11 @@ def _quantile(values: Floats, p: float) -> Linearised:
     return Linearised((p - (values <= np.quantile(values, p))) * sparsity / values.size, weights)
 
 
+def _capital(values: Floats, p: float) -> Linearised:
+    quantile, mean = _quantile(values, p), _mean(values, p)
+    return Linearised(quantile.sampling - mean.sampling, quantile.weights - mean.weights)
+
+
 def _expected_shortfall(values: Floats, p: float) -> Linearised:
     excess, count = values - np.quantile(values, p), values.size * (1 - p)
     tail = excess >= 0
@@ -76,6 +81,7 @@ LINEARISED: dict[str, Callable[[Floats, float], Linearised]] = {
     "std": _std,
     "quantile": _quantile,
     "value_at_risk": _quantile,
+    "capital": _capital,
     "expected_shortfall": _expected_shortfall,
     "exceedance": _exceedance,
 }

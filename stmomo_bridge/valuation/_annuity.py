@@ -9,6 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
+from .._base.results import Result
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
 from ..lsmc._life import LifeClaim
@@ -19,6 +20,24 @@ from ..scenarios._scenarios import Cells
 from ._market import on_common_paths, recorded
 from ._payments import Payments, SecondLife, payments
 
+LARGEST_WANG = 5.0
+
+
+def checked_wang(wang: Any) -> float:
+    """Lambda, from a number or from what ``calibrate_wang`` returns."""
+    value = float(wang) if isinstance(wang, Result) and hasattr(wang, "__float__") else wang
+    return checks.number("wang", value, minimum=-LARGEST_WANG, maximum=LARGEST_WANG)
+
+
+def _distorted(force: Floats, wang: float) -> Floats:
+    """The m at which each chance p of surviving from the start becomes N(N^-1(p) + wang)."""
+    from scipy.special import log_ndtr, ndtri
+
+    died = -np.expm1(-np.cumsum(force, axis=0))
+    integral = -log_ndtr(wang - ndtri(died))
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(integral), np.inf, np.diff(integral, axis=0, prepend=0.0))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnnuityClaim(LifeClaim):
@@ -26,6 +45,7 @@ class AnnuityClaim(LifeClaim):
 
     payments: Payments = Payments()
     alone: tuple[float, ...] = (1.0,)
+    wang: float = 0.0
 
     @property
     def _years(self) -> int:
@@ -33,16 +53,18 @@ class AnnuityClaim(LifeClaim):
 
     def _own_discounts(self) -> Floats:
         # Instalments interpolate the factors, and the mean of that is not that of the means.
-        bonds = self.rates._bonds(self.T, self._years) if self.payments.frequency > 1 else None
+        bonds = self._bonds() if self.payments.frequency > 1 else None
         return super()._own_discounts() if bonds is None else bonds
 
     def _value(self, forces: Sequence[Floats], discounts: Floats) -> Floats:
         terms = self.payments
-        if len(forces) == 1 and terms.frequency == 1 and not terms.guaranteed:
+        if len(forces) == 1 and terms.frequency == 1 and not terms.guaranteed and not self.wang:
             amounts = terms.amounts(len(discounts) + terms.advance)
             weights = amounts[int(terms.advance) :, None] * discounts
             return self.lines[0].survival_sum(forces[0], weights) + terms.advance * amounts[0]
         lives = [each.closed(force) for each, force in zip(self.lines, forces)]
+        if self.wang:
+            lives = [_distorted(life, self.wang) for life in lives]
         shares = list(self.alone)
         if len(lives) == 2:
             together = min(map(len, lives))
@@ -85,6 +107,7 @@ def calculate_annuity(
     escalation: float = 0.0,
     frequency: int = 1,
     second_life: SecondLife | None = None,
+    wang: Any = 0.0,
     ages: Any = None,
     rate_type: str | None = None,
     r0: float | None = None,
@@ -112,6 +135,7 @@ def calculate_annuity(
     The contract pays in "arrears" or in "advance" (``timing``), in ``frequency`` instalments,
     after ``deferred`` years, for at most ``term`` years, whether or not the life survives for the
     first ``guaranteed`` of them, rising by ``escalation`` each year after the first.
+    ``wang`` applies that Wang transform to each path's chances of survival from T.
     ``workers``, ``client`` and ``progress`` are as in ``resources``.
     """
     T, x = checks.integer("T", T, minimum=0), checks.integer("x", x, minimum=0)
@@ -145,9 +169,11 @@ def calculate_annuity(
     if len(lines) > 1:
         facts["to one life"] = f"{alone[0]:g} to the first, {alone[1]:g} to the second"
         contract["second_life"] = (lives[1], alone[1], alone[0])
+    if premium := checked_wang(wang):
+        facts["Wang transform"], contract["wang"] = f"lambda {premium:.6g}", premium
     origin = tables[0]._origin
     return estimate(
-        AnnuityClaim(lines, rates, T, terms, tuple(alone)),
+        AnnuityClaim(lines, rates, T, terms, tuple(alone), premium),
         name=f"Annuity at {whose}, time {T}" + (f" ({origin + T})" if origin else ""),
         settings={"T": T, "x": x, "r": recorded(rates), **table, **contract},
         source=tables[0].provenance,

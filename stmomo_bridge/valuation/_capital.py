@@ -1,0 +1,155 @@
+"""One-year longevity capital of an annuity book, beside Solvency II's standard shock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import InputError
+from .._base.results import Provenance, Result, span
+from ..lsmc._distribution import Distribution
+from ..lsmc._estimate import estimate_parts
+from ..lsmc._life import LifeClaim
+from ..lsmc._validation import Validation
+from ..scenarios._dense import scenarios_from
+from ..scenarios._line import line
+from ._market import on_common_paths, recorded
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Book(LifeClaim):
+    """Annuities in payment from time 0, discounted to then: as they are, and what a shock adds."""
+
+    amounts: Floats
+    shock: float
+
+    def _value(self, forces: Sequence[Floats], discounts: Floats) -> Floats:
+        parts = np.zeros((2, forces[0].shape[1]))
+        for life, force, amount in zip(self.lines, forces, self.amounts):
+            chances = life.survival(force)
+            both = np.stack([chances, 1 - (1 - self.shock) * (1 - chances)])
+            value = np.zeros_like(parts)
+            for year in reversed(range(life.years)):
+                value = both[:, year] * (discounts[year] + value)
+            parts += amount * value
+        parts[1] -= parts[0]
+        return parts
+
+    def _own_discounts(self) -> Floats:
+        return self.rates._discounts(0, self._years)
+
+    def _bonds(self) -> Floats:
+        return self._own_discounts()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LongevityCapital(Result):
+    """The capital that the model asks for over one year, and that the standard formula does."""
+
+    value: Distribution
+    """The book's value as known in a year, with that year's payments, discounted to today."""
+    p: float
+    _shock_cost: Distribution
+
+    @property
+    def provenance(self) -> Provenance:
+        return self.value.provenance
+
+    @property
+    def best_estimate(self) -> float:
+        """The book's value today."""
+        return self.value.mean()
+
+    @property
+    def capital(self) -> float:
+        """The quantile of ``value`` at ``p``, less the best estimate."""
+        return self.value.capital(self.p)
+
+    @property
+    def standard_error(self) -> float:
+        """The Monte Carlo error of ``capital``."""
+        return self.value.standard_error("capital", self.p)
+
+    @property
+    def standard_formula(self) -> float:
+        """What the best estimate gains when every future q falls by the shock."""
+        return self._shock_cost.mean()
+
+    def validate(self, *sizes: Any, **options: Any) -> Validation:
+        """``value.validate``."""
+        return self.value.validate(*sizes, **options)
+
+    def hist(self, bins: Any = 50, *, ax: Any = None) -> Any:
+        """``value.hist``."""
+        return self.value.hist(bins, ax=ax)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The three figures, their errors, and their percent of the best estimate."""
+        shock = self.provenance.settings["shock"]
+        rows = {
+            "best estimate": (self.best_estimate, self.value.standard_error()),
+            f"capital at {100 * self.p:g}%": (self.capital, self.standard_error),
+            f"{100 * shock:g}% shock": (self.standard_formula, self._shock_cost.standard_error()),
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["amount", "standard error"])
+        table["% of best estimate"] = 100 * table["amount"] / self.best_estimate
+        return table.rename_axis("figure")
+
+    def _describe(self) -> tuple[str, Mapping[str, object]]:
+        return "One-year longevity capital", self.value._describe()[1]
+
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame().rename_axis(None)
+
+
+def longevity_capital(
+    mort_rates: Any,
+    x: Any,
+    amounts: Any = 1.0,
+    r: Any = 0.0,
+    *,
+    p: float = 0.995,
+    shock: float = 0.2,
+    close_table: bool = True,
+    omega: int = 120,
+    closure: str = "log-linear",
+    r0: float | None = None,
+    **options: Any,
+) -> LongevityCapital:
+    """The one-year value at risk of annuities of ``amounts`` a year to lives aged ``x`` today.
+
+    A year reveals the indexes at time 1, which move every later rate. The standard formula lowers
+    each q by the share ``shock``, for ever. Interest is held fixed, so that only longevity is
+    measured. ``options`` are those of ``calculate_annuity`` for the regression.
+    """
+    ages, paid = checks.integers("x", x), checks.finite("amounts", amounts)
+    if paid.shape not in ((), ages.shape) or (paid < 0).any() or not paid.any():
+        raise InputError(
+            f"amounts must be one amount above 0, or one of 0 or more for each of the {ages.size} "
+            f"ages; got {checks.shown(amounts)}"
+        )
+    p = checks.number("p", p, above=0, below=1)
+    shock = checks.number("shock", shock, minimum=0, below=1)
+    (scenarios,), rates = on_common_paths([scenarios_from(mort_rates)], r, r0)
+    if rates.stochastic:
+        raise InputError(
+            "longevity capital holds interest fixed; give r as a rate or a yield curve"
+        )
+    cohorts, which = np.unique(ages, return_inverse=True)
+    table: dict[str, Any] = {"close_table": close_table, "omega": omega, "closure": closure}
+    lines = tuple(line(scenarios, age, 0, closed_ages=True, **table) for age in cohorts)
+    totals = np.bincount(which, np.broadcast_to(paid, ages.shape))
+    book = f"{totals.sum():,.6g} a year to {ages.size:,} aged {span(cohorts)}"
+    value, cost = estimate_parts(
+        _Book(lines, rates, 1, totals, shock),
+        names=["The book's value in a year, discounted", "The cost of the shock"],
+        settings={"r": recorded(rates), "p": p, "shock": shock, **table},
+        source=scenarios.provenance,
+        facts={"book": book, "interest": rates.description},
+        **options,
+    )
+    return LongevityCapital(value, p, cost)

@@ -6,25 +6,6 @@ from ._harness import DATA, Bench
 
 _FILES = [DATA / "hmd" / f"ITA.{name}_1x1.txt" for name in ("Deaths", "Exposures")]
 
-_R_SETUP = """
-ages <- 50:90
-table <- function(path) {{
-  rows <- subset(read.table(path, skip = 2, header = TRUE), Age %in% ages & Year %in% 1960:2007)
-  matrix(as.numeric(rows$Female), length(ages))
-}}
-deaths <- table("{}")
-exposures <- table("{}")
-plat <- StMoMo(periodAgeFun = c("1", function(x, ages) mean(ages) - x), cohortAgeFun = "1")
-models <- list(lc(), apc(), rh(approxConst = TRUE), cbd("log"), m7("log"), plat)
-weights <- deaths * 0 + 1
-weights[, 21:28] <- 0
-"""
-_R_FOLD = """
-for (model in models) suppressWarnings(fit(
-  model, Dxt = deaths, Ext = exposures, ages = ages, wxt = weights, verbose = FALSE
-))
-"""
-
 
 def run(bench: Bench) -> None:
     if not all(path.is_file() for path in _FILES):
@@ -35,8 +16,6 @@ def run(bench: Bench) -> None:
     bench.within("stacked ensemble", ours, seconds=60)
     refits = ours.value.to_frame()[["refits", "failed"]].sum()
     bench.note("refits", f"{refits['refits']:,}, of which {refits['failed']:,} failed")
-    setup = _R_SETUP.format(*(path.resolve().as_posix() for path in _FILES))
-    bench.r("the same refits in StMoMo", setup=setup, code=_R_FOLD, scale_up=refits["refits"] / 6)
     bench.python("SMAPE weights", lambda: sb.fit_ensemble(data, method="smape"), repeat=3)
     bench.python(
         f"simulate the ensemble, {nsim:,} paths of 50 years",

@@ -135,15 +135,15 @@ def test_each_population_jumps_off_from_its_own_observed_rates(group):
         np.testing.assert_allclose(actual[name].rates, fitted[name].rates.mul(jump, axis=0))
 
 
-def test_an_explosive_own_index_is_made_stationary_with_a_warning():
+def test_an_explosive_own_index_is_made_stationary_with_a_warning(engine):
     populations, total = exact()
     index = 1.15 ** np.arange(len(YEARS)) / 30 + TRUTH["own"]["north"][2] / 10
     growth = np.exp(np.outer(np.full(len(AGES), 0.1), index))
     populations["south"] = sb.MortalityData(total.deaths * growth, total.exposures)
-    group = sb.fit_populations(populations, total=total, engine="native")
-    with pytest.warns(sb.FitWarning) as caught:
+    group = sb.fit_populations(populations, total=total, engine=engine)
+    with pytest.warns(sb.FitWarning, match="south: .*own index explosive") as caught:
         own = group.forecast(100)["south"].kt.loc[2]
-    assert "own index explosive" in str(caught[0].message)
+    assert len(caught) == 1
     assert own.abs().max() <= group.fits["south"].kt.loc[1].abs().max()
 
 

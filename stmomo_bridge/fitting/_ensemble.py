@@ -11,7 +11,7 @@ from .._base import charts, checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import FitWarning, InputError, warn
 from .._base.parallel import resources
-from .._base.results import Facts, Provenance, Result, record, span
+from .._base.results import Facts, Provenance, record, span
 from ..data import _axes
 from ..data._mortality import MortalityData
 from ..models import _standard as standard
@@ -33,7 +33,7 @@ from ._ensemble_weights import (
     stacking,
 )
 from ._fit import Fit, fit
-from ._named import about, named
+from ._named import NamedFits, about, named
 from ._outlook import horizon, outlook
 from ._simulate import MAX_PATHS, assemble
 
@@ -46,30 +46,19 @@ _WHOLE = "ensemble"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble(Result):
+class Ensemble(NamedFits):
     """Fitted models and the weights that blend them. Make one with ``fit_ensemble``.
 
     ``fits`` holds each model's ``Fit`` by name. Log m at horizon h is the weighted sum of the
     models' log m. Past the last row of ``weights``, that row carries on.
     """
 
-    fits: Facts
     method: str
     _weights: Floats
     _errors: Floats
     _failed: Ints
     _folds: Ints
     provenance: Provenance
-
-    @property
-    def ages(self) -> Ints:
-        """The fitted ages."""
-        return self._first.ages
-
-    @property
-    def years(self) -> Ints:
-        """The fitted years. The last is time 0 of every projection."""
-        return self._first.years
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -164,11 +153,6 @@ class Ensemble(Result):
         tables = self._weights, self._errors[:, :-1], tried, self._failed
         names = "weight", "error", "refits", "failed"
         return pd.DataFrame({name: table.flatten() for name, table in zip(names, tables)}, index)
-
-    @property
-    def _first(self) -> Fit:
-        first: Fit = next(iter(self.fits.values()))
-        return first
 
     def _ahead(self, h: int) -> Floats:
         """(models, h): the weights of horizons 1 to h."""

@@ -8,8 +8,10 @@ from typing import Any, NoReturn, TypeVar
 import pandas as pd
 
 from .._base import checks
+from .._base.arrays import Ints
 from .._base.errors import FitError, InputError
 from .._base.results import Facts, Provenance, Result, span
+from ._fit import Fit
 
 _T = TypeVar("_T")
 
@@ -43,6 +45,28 @@ def about(name: str) -> Iterator[None]:
     except (InputError, FitError) as error:
         error.args = (f"{name}: {error}",)
         raise
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NamedFits(Result):
+    """Base of the results that hold a ``Fit`` for each name, all of the same ages and years."""
+
+    fits: Facts
+
+    @property
+    def ages(self) -> Ints:
+        """The fitted ages."""
+        return self._first.ages
+
+    @property
+    def years(self) -> Ints:
+        """The fitted years. The last is time 0 of every projection."""
+        return self._first.years
+
+    @property
+    def _first(self) -> Fit:
+        first: Fit = next(iter(self.fits.values()))
+        return first
 
 
 class _UnknownName(InputError, KeyError):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._base import charts, checks
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats
 from .._base.errors import DataWarning, InputError, warn
-from .._base.results import Facts, Provenance, Result, record, span
+from .._base.results import Facts, Provenance, record, span
 from ..data import _axes
 from ..data._mortality import MortalityData
 from ..models._likelihood import fitted_rates
@@ -22,7 +22,7 @@ from ..scenarios._streams import Seed, as_stream
 from . import _populations_projection as projected
 from ._engines import choose_engine, engine_versions
 from ._fit import Fit, fit
-from ._named import ByPopulation, about, each, named
+from ._named import ByPopulation, NamedFits, about, each, named
 from ._terms import labelled_terms
 
 KINDS = {"acf": "Augmented common factor", "cf": "Common factor", "independent": "Independent"}
@@ -31,7 +31,7 @@ _SAME_RATES = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PopulationsFit(Result):
+class PopulationsFit(NamedFits):
     """Fits of several populations. Make one with ``fit_populations``.
 
     ``fits`` holds each population's ``Fit`` by name. Around a common factor, ``common`` is the fit
@@ -39,19 +39,8 @@ class PopulationsFit(Result):
     """
 
     kind: str
-    fits: Facts
     common: Fit | None
     provenance: Provenance
-
-    @property
-    def ages(self) -> Ints:
-        """The fitted ages."""
-        return self._first.ages
-
-    @property
-    def years(self) -> Ints:
-        """The fitted years. The last is time 0 of every projection."""
-        return self._first.years
 
     @property
     def engine(self) -> str:
@@ -140,11 +129,6 @@ class PopulationsFit(Result):
         """One row a population and cell: deaths, exposure, weight and fitted rate."""
         frames = {name: own.to_frame() for name, own in self.fits.items()}
         return pd.concat(frames, names=["population"])
-
-    @property
-    def _first(self) -> Fit:
-        first: Fit = next(iter(self.fits.values()))
-        return first
 
     def _by_population(self, what: str, members: Mapping[str, Any]) -> ByPopulation:
         provenance = next(iter(members.values())).provenance
@@ -300,4 +284,4 @@ def fit_populations(
     settings |= {"weights": weights is not None, "total": total is not None}
     settings["model"] = ", ".join(dict.fromkeys(one.name for one in models.values()))
     made = record(settings, engine=engine, versions=engine_versions(engine))
-    return PopulationsFit(kind, Facts(fits), common, made)
+    return PopulationsFit(Facts(fits), kind, common, made)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._base.errors import FitError, FitWarning, InputError, warn
 from .._base.results import Provenance, record
 from ..models._arima import Arima, Arimas, Order
 from ..models._arima_fit import estimate_arima
+from ..models._arima_search import maximum_likelihood, smallest_root
 from ..models._dynamics import ArimaEstimator, Dynamics, IndexModel, estimate_dynamics
 from ..models._model import gapc
 from ..models._parameters import Parameters
@@ -51,10 +53,26 @@ def least_squares_ar(series: Floats, order: Order, include_constant: bool) -> Ar
         raise FitError(f"only {len(rows)} of its values follow {lags} estimated one(s)")
     terms = np.linalg.lstsq(design, rows[:, 0], rcond=None)[0]
     ar, errors = terms[:lags], rows[:, 0] - design @ terms
-    if (np.abs(np.roots(np.append(1.0, -ar))) >= 1).any():
+    if smallest_root(-ar) <= 1:
         return None
     mean = float(terms[-1] / (1 - ar.sum())) if include_constant else None
     return Arima(series, order, ar, np.empty(0), mean, float(errors @ errors / spare))
+
+
+def _reverting_ar(name: str, series: Floats, order: Order | None, constant: bool) -> Arima:
+    assert order is not None
+    if found := least_squares_ar(series, order, constant):
+        return found
+    found = maximum_likelihood(np.array(series), order, constant, from_zero=True).model()
+    if smallest_root(-found.ar) <= 1:
+        raise FitError("it does not revert to a mean")
+    warn(
+        f"{name}: least squares finds its own index explosive, so a stationary one is estimated "
+        "by maximum likelihood; if the populations do not move together, use kind='independent', "
+        "or own_method='arima' with own_order=(0, 1, 0)",
+        FitWarning,
+    )
+    return found
 
 
 @dataclass(frozen=True)
@@ -65,22 +83,12 @@ class _OwnProjection:
     own_order: Order
     own_include_constant: bool
 
-    def model(self, own: Fit, drift_uncertainty: bool) -> IndexModel | None:
-        by_likelihood: ArimaEstimator = estimate_arima
-        if own.engine == "r":
-            from ..r._engine import estimate_arima_in_r as by_likelihood
-
-        def estimate(series: Floats, order: Order | None, constant: bool) -> Arima:
-            if self.own_method == "ols":
-                if found := least_squares_ar(series, self.own_order, constant):
-                    return found
-                warn(
-                    "least squares finds a population's own index explosive, so it is estimated "
-                    "by maximum likelihood; pass own_method='arima' to confirm that, or use "
-                    "kind='independent' if the populations do not move together",
-                    FitWarning,
-                )
-            return by_likelihood(series, order, constant)
+    def model(self, name: str, own: Fit, drift_uncertainty: bool) -> IndexModel | None:
+        estimate: ArimaEstimator = estimate_arima
+        if self.own_method == "ols":
+            estimate = partial(_reverting_ar, name)
+        elif own.engine == "r":
+            from ..r._engine import estimate_arima_in_r as estimate
 
         chosen = Projection(
             kt_method="iarima",
@@ -168,7 +176,7 @@ def _outlooks(
     assert period is not None
     for name, offset in each("oxt", oxt, fits).items():
         with about(name):
-            index = own_choice.model(fits[name], chosen.drift_uncertainty)
+            index = own_choice.model(name, fits[name], chosen.drift_uncertainty)
             both = period if index is None else _beside(period, index)
             problem, parameters = _as_one_model(common, fits[name])
             dynamics = Dynamics(both, shared.dynamics.cohort)

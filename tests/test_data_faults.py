@@ -140,6 +140,7 @@ def test_faults_in_counts_are_located(files, texts, message):
     (TABLE + "62,0.03\n63,0.04\n64,1.5", {}, "got 1.5 at age 64"),
     ("age,qx\n60,0.01\n65,0.02\n70,0.03", {}, "5 years apart"),
     ("age,lx\n60,90\n61,95\n62,80", {}, "must not rise with age; got 95.0 at age 61"),
+    ("age,qx\n60,0,01\n61,0,02", {}, "line 2 has 3 cells"),
     ("age,log mx\n60,-4.1\n61,-4.0", {}, "has no death rates"),
     (",,Males,,Females\nage,qx,ex,qx,ex\n60,0.1,9,0.2,8", {}, "unclear which columns each sex"),
     ("Males,,Females,\nage,qx,age,qx\n60,0.1,61,0.2", {"series": "f"}, "age 60 and for age 61"),
@@ -152,11 +153,17 @@ def test_faults_in_life_tables_are_named(files, text, options, message):
 @pytest.mark.parametrize("read, text, message", [
     (sb.read_data, LONG.replace("2000,61,3,30\n", ""), "no row for age 61, year 2000"),
     (sb.read_data, LONG + "2001,unknown,5,0", "line 6: 'unknown' is no age"),
+    (sb.read_data, LONG.replace("exposure", "Bevölkerung am 31.12."), "end of the year"),
     (sb.read_yield_curve, "term,rate\n1,0.01\n2,NA\n3,0.02", "no rate at maturity 2"),
 ])
-def test_what_is_left_out_is_announced(files, read, text, message):
+def test_what_is_left_out_or_assumed_is_announced(files, read, text, message):
     with pytest.warns(sb.DataWarning, match=message):
         read(*files(text))
+
+
+def test_rates_given_as_deaths_are_noticed(files):
+    with pytest.warns(sb.DataWarning, match="if they are rates"):
+        sb.read_data(*files("age,2000\n60,0.01\n61,0.02", "age,2000\n60,90000\n61,80000"))
 
 
 def test_a_curve_row_with_a_garbled_maturity_is_not_passed_over(files):

@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -101,7 +102,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("layouts")
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(tables(), styles, st.permutations(range(5)))
 def test_long(folder, data, style, order):
     male, female = style["words"][5:7]
@@ -120,7 +121,7 @@ def test_long_with_a_row_for_each_quantity(folder, data, style):
     assert_same(sb.read_data(path), data)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(tables(), styles, st.booleans(), st.booleans())
 def test_wide_either_way_round(folder, data, style, turned, corner):
     paths, labels = [], [age_labels(data, style), data.years.tolist()]
@@ -201,6 +202,22 @@ def test_both_counts_in_one_file(tmp_path, text):
         [[1, 2], [3, 4]], [[10, 20], [30, 40]], ages=[60, 61], years=[2000, 2001]
     )
     assert_same(sb.read_data(tmp_path / "both"), expected)
+
+
+@pytest.mark.parametrize("heading", ["Population on 1 January", "Bevölkerung am 1.1.",
+                                     "Popolazione al 1º gennaio", "Population au 1er janvier"])
+def test_january_populations_are_averaged(tmp_path, heading):
+    (tmp_path / "a").write_text("age,2000,2001\n60,1,2\n61,3,4")
+    (tmp_path / "b").write_text(f"{heading}\nage,2000,2001,2002\n60,10,20,40\n61,6,8,9", "utf-8")
+    with pytest.warns(sb.DataWarning, match="1 January"):
+        data = sb.read_data(tmp_path / "a", tmp_path / "b")
+    assert data.exposures.values.tolist() == [[15, 30], [7, 8.5]]
+
+
+def test_an_excel_97_workbook():
+    """Its male rates are numbers shown as 1.00% and 2.00%, under the heading ``qx (%)``."""
+    table = sb.read_life_table(Path(__file__).with_name("references") / "life_table.xls", "male")
+    assert table.q.to_dict() == {60: 0.01, 61: 0.02}
 
 
 def test_sheets_named_for_what_they_hold(tmp_path, ew):

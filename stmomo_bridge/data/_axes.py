@@ -135,7 +135,7 @@ def frame(values: Floats, ages: Ints, years: Ints) -> pd.DataFrame:
 def long_frame(ages: Ints, years: Ints, **tables: Floats) -> pd.DataFrame:
     """A new DataFrame with a row for each year and age, and a column for each table."""
     labels = {"year": np.repeat(years, ages.size), "age": np.tile(ages, years.size)}
-    return pd.DataFrame({**labels, **{name: table.T.flatten() for name, table in tables.items()}})
+    return pd.DataFrame(labels).assign(**{name: each.T.flatten() for name, each in tables.items()})
 
 
 def titled(kind: str, *names: str) -> str:

@@ -95,8 +95,8 @@ def _curves(sheet: Sheet) -> Iterator[_Column]:
         return
     body = [sheet.rows[i] for i in rows]
     titles, header = _layout.split_heading(sheet, sheet.rows[:rows[0]], body[0])
-    width = max(map(len, body))
-    columns = [j for j in range(width) if j != key and _layout.holds(is_figure, body, j)]
+    width, sample = max(map(len, body)), body[:: len(body) // 10 + 1]
+    columns = [j for j in range(width) if j != key and _layout.holds(is_figure, sample, j)]
     # EIOPA puts codes and parameters between the names and the rates.
     worded = (row for row in header if not any(is_figure(at(row, j)) for j in columns))
     names = next(worded, header[-1] if header else [])

@@ -80,7 +80,9 @@ def _aligned(sheet: Sheet, sample: list[Row]) -> Sheet:
     for i, (row, below) in enumerate(zip(rows[:50], rows[1:])):
         if len(row) + 1 == reach(below) == width and row[0] != "":
             named = [axis for axis in AXES if _words.names_axis(axis, at(row, 0))]
-            if is_figure(below[-1]) and all(holds(AXES[axis], sample, 1) for axis in named):
+            # Between commas, one cell too many is more likely a decimal comma.
+            shifted = sheet.separator != "," and all(holds(AXES[a], sample, 1) for a in named)
+            if is_figure(below[-1]) and (shifted or not named):
                 rows[i] = ["", *row]
             break
     return replace(sheet, rows=rows)
@@ -122,7 +124,7 @@ def _key(sheet: Sheet, sample: list[Row], axis: str, names: Sequence[str] | None
 
     # Labels stand on the left, and a column with no heading beside them only numbers the rows.
     left = [j for j in headings if j <= margin + 1 and all(free(j, c) for c in headings[j][:1])]
-    return None if names else min(left, key=lambda j: not headings[j], default=None)
+    return min(left, key=lambda j: not headings[j]) if left and not names else None
 
 
 def _margin(sample: list[Row]) -> int:

@@ -1,6 +1,6 @@
 """A life table by single years of age."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,10 @@ from ._improvement import ImprovementScale
 if TYPE_CHECKING:
     from ._rate_table import RateTable
 
-CONVERSIONS = {"constant-force": q_from_m, "reed-merrell": reed_merrell}
+CONVERSIONS: dict[str, Callable[[Floats], Floats]] = {
+    "constant-force": q_from_m,
+    "reed-merrell": reed_merrell,
+}
 RADIX = 100_000.0
 
 

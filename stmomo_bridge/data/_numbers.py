@@ -25,7 +25,7 @@ _FORMS = {
         rf"(?:[{mark}](?P<part>\d*))?(?P<power>[eE][-+]?\d{{1,3}})? ?(?P<unit>[%‰$€£]?)",
         re.ASCII,
     )
-    for mark, other in (".,", ",.")
+    for mark, other in ((".", ","), (",", "."))
 }
 
 

@@ -42,9 +42,11 @@ def _kind(
         fix = "read deaths and exposures with read_data, then call .to_rates() or .life_table()"
     elif source.has("improvement"):
         fix = "read it with read_improvement_scale"
+    elif source.has(*(measure for each in kinds for measure in _NAMED[each])):
+        raise source.lacks(f"column of {asked[0]}", "leave kind= out")
     else:
-        fix = "leave kind= out" if kind else "pass columns= to say which holds 'qx' or 'mx'"
-    raise source.lacks(f"column of {asked[0]}" if kind else "death rates", fix)
+        fix = "pass columns= to say which holds 'qx' or 'mx'"
+    raise source.lacks("death rates", fix)
 
 
 def _require_unit(strips: list[Strip], grid: Grid, per: float | None, ceiling: float) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base import checks
 from .._base.errors import DataError, DataWarning, InputError, warn
-from . import _axes
+from . import _axes, _words
 from ._files import File
 from ._grid import Grid, assemble, require_periods, within
 from ._mortality import EXPOSURE_TYPES, MortalityData
@@ -70,10 +70,26 @@ def _mid_year(strips: list[Strip], years: Any, decimal: str | None) -> Grid:
     return replace(start, values=values, years=start.years[:-1])
 
 
+def _exposures(
+    source: Source, measure: str | None, strips: list[Strip], years: Any, decimal: str | None
+) -> Grid:
+    if measure == "january":
+        return _mid_year(strips, years, decimal)
+    heading = strips[0].block.name(strips[0].column)
+    if _words.YEAR_END.search(_words.words(heading)):
+        warn(
+            f"{source.file}: {heading!r} is a count at the end of the year, but is taken as the "
+            "exposure; a mid-year population is a better one",
+            DataWarning,
+        )
+    return assemble(within(strips, "years", years), decimal=decimal, gaps=years is not None)
+
+
 def _exposure_type(source: Source, measure: str | None, asked: str | None) -> str:
     stated = {"initial": "initial", "january": "central"}.get(measure or "")
-    kind = checks.choice("exposure_type", stated or "central" if asked is None else asked,
-                         EXPOSURE_TYPES)
+    if asked is None:
+        return stated or "central"
+    kind = checks.choice("exposure_type", asked, EXPOSURE_TYPES)
     if stated not in (None, kind):
         raise InputError(f"{source.file} gives {stated} exposures; leave exposure_type= out")
     return kind
@@ -94,6 +110,12 @@ def _require_pair(sources: list[Source], deaths: Grid, exposures: Grid) -> None:
         raise DataError(
             f"{names[0]} ({died:,.0f}) are no fewer than {names[1]} ({lived:,.0f}); "
             "give the deaths first and the exposures second"
+        )
+    if 0 < died < lived / 10**5 and (deaths.values % 1 > 0).any():
+        warn(
+            f"{names[0]} are under 1 in 100,000 of {names[1]}; if they are rates, read them with "
+            "read_rates",
+            DataWarning,
         )
 
 
@@ -133,11 +155,7 @@ def read_data(
     strips = within(_counts(sources[0], counted, series, ages), "years", years)
     deaths = assemble(strips, decimal=decimal, gaps=years is not None)
     strips = _counts(sources[-1], exposed, series, ages)
-    if exposed == "january":
-        exposures = _mid_year(strips, years, decimal)
-    else:
-        strips = within(strips, "years", years)
-        exposures = assemble(strips, decimal=decimal, gaps=years is not None)
+    exposures = _exposures(sources[-1], exposed, strips, years, decimal)
     _require_pair(sources, deaths, exposures)
     return MortalityData(
         deaths.frame(),

@@ -39,6 +39,11 @@ _SEXES = {
 }
 _LETTERS = {"m": "male", "h": "male", "t": "total", **dict.fromkeys("fwvk", "female")}
 
+_POPULATION = (
+    r"pop|populations?|bevolkerung|bevoelkerung|bestand|popolazione|poblacion|populacao"
+    r"|bevolking|befolkning|folkmangd|ludnosc"
+)
+YEAR_END = _any(r"31(st)? (de )?(12|d[ei][cz]\w*)|december 31|year[ -]end|end of (the )?year")
 # The first match wins and is taken out, so "probability of death" is not also "deaths".
 _MEASURES = [
     ("other", _any(
@@ -69,7 +74,10 @@ _MEASURES = [
         r"lx|l ?\(x\)|^l$|survivors|uberlebende|survivants|sopravviventi|supervivientes"
         r"|sobreviventes"
     )),
-    ("january", _any(r"population size(?= \()|population.{0,12}(?:1(?:st)? jan\w*|january 1)")),
+    ("january", _any(
+        rf"population size(?= \()|(?:{_POPULATION}).{{0,20}}"
+        r"(?:(?<!\d)0?1(?:st|er|o)? (?:de )?(?:jan\w*|gennaio|enero|0?1(?!\d))|january 1(?!\d))"
+    )),
     ("initial", _any(r"initial exposures?(?: to risk)?|initial exposed to risk")),
     ("exposures", _any(
         r"(?:central )?expos\w+(?: to risk)?|expo|e ?xt?|ecx|exc|etr|^e$|person[ -]?years"
@@ -80,10 +88,7 @@ _MEASURES = [
         r"|sterbefaelle|gestorbene|tote|defunciones|muertes|fallecidos|obitos|mortes|overledenen"
         r"|sterfgevallen|sterfte|dod[ae]|zgony|kuolleet"
     )),
-    ("population", _any(
-        r"pop|populations?|bevolkerung|bevoelkerung|bestand|popolazione|poblacion|populacao"
-        r"|bevolking|befolkning|folkmangd|ludnosc"
-    )),
+    ("population", _any(_POPULATION)),
 ]
 _PER = [
     (100_000, r"(?:per|pour|por|je|pro|x) ?100[ ']?000(?!\d)"),

@@ -122,3 +122,12 @@ def test_sharing_a_seed_with_the_interest_rates_warns(sim):
     model = sb.Vasicek(kappa=0.2, theta=0.05, sigma=0.018, r0=0.04)
     with pytest.warns(sb.BridgeWarning, match="share random numbers"):
         sb.calculate_annuity(sim, 10, 65, model.simulate(200, 70, seed=5, scheme="annual"))
+
+
+def test_an_open_age_group_is_not_read_as_one_age():
+    m, ages = np.array([0.08, 0.1, 0.2]), [83, 84, 85]
+    annuity = sb.calculate_annuity(sb.LifeTable.from_m(m, ages=ages), 0, 84, omega=200)
+    assert annuity.mean() == pytest.approx(np.exp(-0.1) / -np.expm1(-0.2), rel=1e-9)
+    grouped = sb.RateTable(np.tile(m, (3, 1)).T, ages=ages, years=[1, 2, 3], open_age=True)
+    with pytest.raises(sb.InputError, match=r"open group 85\+"):
+        sb.calculate_annuity(grouped, 0, 84)

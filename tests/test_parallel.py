@@ -61,10 +61,13 @@ def test_ctrl_c_stops_a_nested_run_that_would_take_an_hour():
 
 @pytest.fixture(scope="module")
 def client():
+    import dask
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+    # Dask otherwise calls a dead worker for 30 s at a time.
+    patience = dask.config.set({"distributed.comm.timeouts.connect": "4s"})
+    with patience, LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         with Client(cluster, set_as_default=False) as connected:
             yield connected
 

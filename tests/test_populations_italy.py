@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import stmomo_bridge as sb
+from examples.pension_derisking import start_from_2015
 
 HORIZONS = (1, 12, 23, 34)
 COHORT = {"female": (24.39, 25.73, 27.00, 28.19), "male": (20.66, 22.14, 23.59, 24.97)}
@@ -20,16 +21,6 @@ def sexes(data_dir):
 
 def e65(scenarios, kind):
     return [sb.life_expectancy(scenarios, T=T, x=65, kind=kind, order=2) for T in HORIZONS]
-
-
-def start_from_2015(sexes, sex, h):
-    """The offset that starts each index from its forecast of 2016 instead of its estimate."""
-    own = sexes.fits[sex]
-    big, small = sexes.common.kt.loc[1].to_numpy(), own.kt.loc[1].to_numpy()
-    slope, constant = np.polyfit(small[:-1], small[1:], 1)
-    common = big[-2] + np.diff(big).mean() - big[-1]
-    fading = (constant + slope * small[-2] - small[-1]) * slope ** np.arange(1, h + 1)
-    return sexes.common.bx.to_numpy() * common + np.outer(own.bx, fading)
 
 
 def test_the_default_has_the_papers_spread_and_a_higher_level(sexes):

@@ -4,7 +4,7 @@ import html
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -72,10 +72,10 @@ class Frozen:
     """Base of immutable values: array fields become read-only."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
+        held = vars(self)
+        for name, value in held.items():
             if isinstance(value, np.ndarray) and value.flags.writeable:
-                object.__setattr__(self, field.name, frozen(value))
+                held[name] = frozen(value)
 
 
 class Result(Frozen, ABC):

@@ -18,11 +18,8 @@ from ..data._rate_table import RateTable
 from ..fitting._fit import Fitted
 from ..fitting._forecast import Forecast
 from ..models._likelihood import fitted_rates
-from ..scenarios._dense import DenseScenarios, dense, scenarios_from, widened
+from ..scenarios._dense import DenseScenarios, dense, refuse_open_group, scenarios_from, widened
 from ..scenarios._scenarios import Cells, Future, Scenarios
-
-_YOUNGEST_OPEN_AGE = 100
-"""An open group from this age on holds too few lives to move an index if read as one age."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,23 +124,13 @@ def _spliced(past: DenseScenarios, future: Scenarios, made: Provenance) -> Scena
     return replace(past, table=table, holds="m", years=future.years, provenance=made)
 
 
-def _refuse_open_group(table: MortalityData | RateTable) -> None:
-    if table.open_age and (last := table.ages[-1]) < _YOUNGEST_OPEN_AGE:
-        raise InputError(
-            f"the last age is the open group {last}+, whose rate is not that of age {last}; leave "
-            f"it out with .select(ages=range({table.ages[0]}, {last})), or use .life_table(), "
-            "which knows open groups"
-        )
-
-
 def surface(rates: Any, *, ages: Any = None, rate_type: Any = None, x: Any = None) -> Scenarios:
     """``scenarios_from``, and also data and fits, whose last year is time 0.
 
     A forecast reaches back over its fitted years, as a simulation does.
     """
-    if isinstance(rates, (MortalityData, RateTable)):
-        _refuse_open_group(rates)
     if isinstance(rates, MortalityData):
+        refuse_open_group(rates.to_rates())
         rates = _ending_today(rates.to_rates())
     elif isinstance(rates, Fitted):
         rates = _fitted(rates)
@@ -192,6 +179,6 @@ def with_observed(projection: Any, data: MortalityData | RateTable) -> Scenarios
             f"it has years {span(table.years)}"
         )
     table = table.select(future.ages, table.years[table.years <= today])
-    _refuse_open_group(table)
+    refuse_open_group(table)
     made = record({"observed": span(table.years)}, source=future.provenance)
     return _spliced(_ending_today(table), future, made)

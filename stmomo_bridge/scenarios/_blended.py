@@ -46,6 +46,10 @@ class BlendedScenarios(Scenarios):
     def _cluster(self) -> int | None:
         return self.members[0]._cluster
 
+    @property
+    def _drivers(self) -> set[str]:
+        return {driver for member in self.members for driver in member._drivers}
+
     def _take(self, paths: Paths) -> "BlendedScenarios":
         return replace(self, members=tuple(member._take(paths) for member in self.members))
 

@@ -15,7 +15,11 @@ from ..data._axes import require_single
 from ..data._conversion import m_from_q
 from ..data._life_table import LifeTable
 from ..data._rate_table import RateTable
+from ._line import OLDEST
 from ._scenarios import Cells, Future, Scenarios, refuse_rates
+
+_YOUNGEST_OPEN_AGE = 100
+"""An open group from this age on holds too few lives to move a value if read as one age."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +112,27 @@ def dense(
     return DenseScenarios(ages, years, table, kind, first, table.shape[2], random, provenance)
 
 
+def refuse_open_group(table: RateTable) -> None:
+    """Refuse a table whose last rate, read as that of one age, would mislead."""
+    if table.open_age and (last := table.ages[-1]) < _YOUNGEST_OPEN_AGE:
+        raise InputError(
+            f"the last age is the open group {last}+, whose rate is not that of age {last}; leave "
+            f"it out with .select(ages=range({table.ages[0]}, {last})), or use .life_table(), "
+            "which knows open groups"
+        )
+
+
+def _from_life_table(table: LifeTable) -> DenseScenarios:
+    """An open group's rate goes on at every later age, as it does in the table's own figures."""
+    force, ages = table._m, table.ages
+    if table._q[-1] == 1 and np.isfinite(force[-1]) and ages[-1] < _YOUNGEST_OPEN_AGE:
+        ages = np.arange(ages[0], OLDEST)
+        force = np.pad(force, (0, ages.size - force.size), mode="edge")
+    return dense(force[:, None, None], ages, first=None, random=False)
+
+
 def _from_table(table: RateTable, source: Provenance | None) -> DenseScenarios:
+    refuse_open_group(table)
     require_single("a valuation", "years", table.years)
     rates, origin = table._rates[..., None], int(table.years[0])
     return dense(
@@ -176,7 +200,7 @@ def scenarios_from(
     if isinstance(rates, Scenarios):
         return rates
     if isinstance(rates, LifeTable):
-        return dense(rates._m[:, None, None], rates.ages, first=None, random=False)
+        return _from_life_table(rates)
     if isinstance(rates, RateTable):
         return _from_table(rates, None)
     return _from_table(rates._rate_table(), rates.provenance)

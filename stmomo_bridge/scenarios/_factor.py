@@ -112,6 +112,10 @@ class FactorScenarios(Scenarios):
     def _cluster(self) -> int | None:
         return self.sample.per_draw if len(self.level) > 1 else None
 
+    @property
+    def _drivers(self) -> set[str]:
+        return {term.paths.driver for term in self.terms}
+
     def _take(self, paths: Paths) -> "FactorScenarios":
         terms = tuple(replace(term, paths=term.paths.take(paths)) for term in self.terms)
         return replace(self, terms=terms, sample=self.sample.take(paths))

@@ -1,6 +1,6 @@
 """Simulated paths of a group of indexes, and their law from a later date on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -208,6 +208,15 @@ class IndexPaths(Frozen):
         return {f"{self.key} {self.driver} {j}": table for j, table in enumerate(tables)}
 
 
+def out_of_step(drivers: Iterable[str]) -> bool:
+    """Whether two groups took the same stretch of R's stream at different numbers per path.
+
+    A path of one then shares its normals with other paths of the other.
+    """
+    layouts = {tuple(driver.split("/")[:2]) for driver in drivers}
+    return len(layouts) > len({layout[0] for layout in layouts})
+
+
 def _fill_block(groups: Sequence[tuple[Laws, Floats, Any, int]], task: Any) -> None:
     paths, stream = task
     count, first = paths.stop - paths.start, 0
@@ -240,7 +249,7 @@ def simulate_indexes(
         count, steps = laws.centre.shape[1:]
         values = np.empty((count, steps, sample.size))
         drifts = None if laws.drift_loading is None else np.empty((count, sample.size))
-        driver = f"{start} {per_path} {first} {steps}"
+        driver = f"{start}/{per_path}/{first} {steps}"
         simulated[name] = IndexPaths(laws, sample, driver, values, drifts)
         tables.append((laws, values, drifts, sample.per_draw))
         first += laws.normals

@@ -98,6 +98,11 @@ class Scenarios(Result):
         return None
 
     @property
+    def _drivers(self) -> set[str]:
+        """The ``driver`` of each group of index paths."""
+        return set()
+
+    @property
     def _origin(self) -> int:
         """The calendar year of time 0."""
         return int(self.years[0]) - 1

@@ -6,6 +6,7 @@ from typing import Any
 from .._base.errors import InputError, warn
 from .._base.results import Provenance
 from ..scenarios._dense import widened
+from ..scenarios._index_paths import out_of_step
 from ..scenarios._rates import FlatRate, Rates, _given, as_rates
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._short_rates import ShortRates
@@ -22,6 +23,12 @@ def on_common_paths(tables: Sequence[Scenarios], r: Any, r0: Any) -> tuple[list[
     if len({each._origin for each in tables} - {0}) > 1:
         years = " and ".join(str(each._origin) for each in tables)
         raise InputError(f"scenarios valued together must start from one year; got {years}")
+    if out_of_step(driver for each in tables for driver in each._drivers):
+        warn(
+            "the two sets of scenarios were drawn from the start of one seed, so they share random "
+            "numbers across paths and standard errors are wrong; pass one RandomStream to both, "
+            "or use different seeds"
+        )
     if isinstance(given, ShortRates) and given.scheme == "annual":
         if any(_start(given.provenance) == _start(each.provenance) for each in tables):
             warn(

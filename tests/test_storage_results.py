@@ -5,16 +5,20 @@ import json
 import subprocess
 import sys
 import zipfile
+from dataclasses import MISSING, fields
+from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from rtools import r_object
 from saved_samples import figures, samples
 
 import stmomo_bridge as sb
 from stmomo_bridge._base.results import Result
-from stmomo_bridge._storage._types import TYPES, name_of
+from stmomo_bridge._storage._types import TYPES, class_named, name_of
+
+OLD_FILES = sorted(Path(__file__).with_name("references").glob("*.smb"))
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +59,27 @@ def test_the_samples_hold_every_type_and_every_public_result_is_one(path):
     public = [getattr(sb, name) for name in sb.__all__]
     kinds = [kind for kind in public if inspect.isclass(kind) and issubclass(kind, Result)]
     assert [kind for kind in kinds if not inspect.isabstract(kind) and not name_of(kind)] == []
+
+
+@pytest.mark.filterwarnings("ignore::stmomo_bridge.BridgeWarning")
+@pytest.mark.parametrize("old", OLD_FILES, ids=lambda path: path.name)
+def test_files_of_earlier_releases_still_give_their_figures(old):
+    results, expected = sb.load(old)
+    for name, result in results.items():
+        # Simulating a fit estimates its ARIMA again, to an optimiser's tolerance on this machine.
+        assert_allclose(figures(result), expected[name], rtol=1e-5, atol=1e-9, err_msg=name)
+
+
+def test_every_saved_field_is_pinned_by_an_old_file_and_none_has_changed():
+    """If this fails, read the top of saved_samples.py and of _storage/_types.py."""
+    pinned = {(each["type"], *each["fields"]) for old in OLD_FILES for each in saved_objects(old)}
+    assert {name for name, *_ in pinned} == {*TYPES, "standard model"}
+    for name in TYPES:
+        versions = [set(saved) for kind, *saved in pinned if kind == name]
+        now = {field.name: field.default for field in fields(class_named(name))}
+        required = {field for field, default in now.items() if default is MISSING}
+        assert set(now) in versions, name
+        assert all(required <= saved <= set(now) for saved in versions), name
 
 
 def test_what_results_share_is_stored_once_and_stays_shared(thesis_fit, tmp_path):

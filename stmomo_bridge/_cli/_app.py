@@ -20,9 +20,8 @@ from ._doctor import doctor
 from ._groups import filled, flag_of, options_of
 from ._options import Session
 from ._settings import read_settings
-from ._wording import ALIASES, reworded
+from ._wording import ALIASES, NAME, reworded, say
 
-_NAME = "stmomo-bridge"
 _MODELLING: list[Callable[..., Answer]] = [_models.fit, _models.compare, _models.forecast]
 _VALUING: list[Callable[..., Answer]] = [
     *(_values.annuity, _values.gao, _values.longevity, _books.buyout, _books.portfolio),
@@ -37,10 +36,6 @@ _JOINED = (_parse.pairs, _parse.arguments)
 _CONNECTION_SECONDS = 10
 
 
-def _say(text: str) -> None:
-    print(f"{_NAME}: {text}", file=sys.stderr)
-
-
 @contextmanager
 def _hearing(flags: Mapping[str, str]) -> Iterator[list[str]]:
     """Show each warning once, on one line, and keep it for the output."""
@@ -49,7 +44,7 @@ def _hearing(flags: Mapping[str, str]) -> Iterator[list[str]]:
     def show(message: object, *_: object) -> None:
         if (text := reworded(str(message), flags)) not in heard:
             heard.append(text)
-            _say(f"warning: {text}")
+            say(f"warning: {text}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", BridgeWarning)
@@ -67,7 +62,7 @@ def _client(address: str) -> Any:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address} cannot be reached: {error}") from None
     if not client.nthreads():
-        _say(f"the scheduler at {address} has no workers yet; waiting for one")
+        say(f"the scheduler at {address} has no workers yet; waiting for one")
     return client
 
 
@@ -79,7 +74,7 @@ def _files_read(name: str, texts: Mapping[str, Any]) -> list[str]:
 
 def _line(name: str, texts: Mapping[str, Any]) -> str:
     """The command that gives the same result, with the options of any settings file written out."""
-    words = [_NAME, name, *texts.get("files", ())]
+    words = [NAME, name, *texts.get("files", ())]
     for _, item in options_of(_COMMANDS[name]):
         if (given := texts.get(item.name)) is None or item.name == "files":
             continue
@@ -156,10 +151,10 @@ def _callback(name: str) -> Callable[..., None]:
         try:
             _run(name, _typed(given), flags)
         except Error as error:
-            _say(f"error: {reworded(str(error), flags)}")
+            say(f"error: {reworded(str(error), flags)}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except MemoryError:
-            _say("error: out of memory; lower --nsim, or use --rng counter")
+            say("error: out of memory; lower --nsim, or use --rng counter")
             raise typer.Exit(1) from None
 
     options = [*options_of(_COMMANDS[name]), *options_of(Session)]
@@ -170,7 +165,7 @@ def _callback(name: str) -> Callable[..., None]:
 
 def _version(asked: bool) -> None:
     if asked:
-        print(_NAME, VERSION)
+        print(NAME, VERSION)
         raise typer.Exit()
 
 
@@ -193,12 +188,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         app.command(name, help=command.__doc__)(_callback(name))
     app.command()(doctor)
     try:
-        return typer.main.get_command(app).main(arguments, _NAME, standalone_mode=False) or 0
+        return typer.main.get_command(app).main(arguments, NAME, standalone_mode=False) or 0
     except typer.Abort:
         return 130
     except Exception as error:
         # Some releases of Typer raise Click's usage errors, and others their own copies.
         if not hasattr(error, "format_message"):
             raise
-        _say(f"error: {' '.join(error.format_message().split())} (see --help)")
+        say(f"error: {' '.join(error.format_message().split())} (see --help)")
         return 2

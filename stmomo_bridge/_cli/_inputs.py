@@ -12,7 +12,7 @@ from . import _parse
 from ._answers import Answer
 from ._groups import flag_of
 from ._options import Data, Interest, Model, Mortality, Projection, Simulation, Table, Window
-from ._wording import spoken_as
+from ._wording import hint, spoken_as
 
 _MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
 _SHORT_RATES = {"vasicek": "Vasicek", "cir": "CIR", "hull-white": "HullWhite"}
@@ -108,7 +108,7 @@ def source(data: Data, window: Window) -> Any:
             f"FILES are at most two, deaths and exposures; got {', '.join(data.files)}"
         )
     data.refuse("on deaths and exposures; give rates as --death-rates", "file_kind", "per")
-    paths = dict(zip(("path", "exposures_path"), data.files))
+    paths: dict[str, Any] = dict(zip(("path", "exposures_path"), data.files))
     return sb.read_data(**paths | layout | data.given("exposure_type"))
 
 
@@ -120,6 +120,8 @@ def unusable(found: Any, wanted: str) -> InputError:
 def fitted(found: Any, window: Window, chosen: Model) -> Any:
     """A fit of the data, or the one that was saved."""
     options = window.given() | chosen.given("engine")
+    if chosen.engine is None and isinstance(found, (sb.MortalityData, BySeries)):
+        hint("fitting with StMoMo if R has it; --engine native is far faster")
     if isinstance(found, sb.MortalityData):
         return sb.fit(model(chosen.model, chosen.link), found, **options)
     if isinstance(found, BySeries):

@@ -1,11 +1,13 @@
-"""The library's messages in the words of the command line."""
+"""Messages: the command's own, and the library's in the words of the command line."""
 
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from .._base.errors import InputError
 
+NAME = "stmomo-bridge"
 ALIASES = {
     "x": "age",
     "r": "rate",
@@ -19,6 +21,17 @@ ALIASES = {
 _KEYWORD = re.compile(r"(?<![\w'\"-])(?<!-options )(\w+)=(?:'([\w-]+)'|\"([\w-]+)\"|([\w.]*\w))?")
 _SUBJECT = re.compile(r"^\w+(?= (?:must|needs|has no effect|has \d+,|\(\d|is -?\d))")
 _READERS = {"read_rates": "--death-rates", "read_life_table": "--life-table"}
+
+
+def say(text: str) -> None:
+    """Print a line on standard error."""
+    print(f"{NAME}: {text}", file=sys.stderr)
+
+
+def hint(text: str) -> None:
+    """As ``say``, but only to someone waiting at a terminal."""
+    if sys.stderr.isatty():
+        say(text)
 
 
 def reworded(message: str, flags: Mapping[str, str]) -> str:

@@ -18,7 +18,7 @@ from . import _hmd
 FILES = {"male": "ITA.mltper_1x1.txt", "female": "ITA.fltper_1x1.txt"}
 LEVELS = {"5%": 0.05, "10%": 0.1, "50%": 0.5, "90%": 0.9, "95%": 0.95, "99%": 0.99, "99.5%": 0.995}
 THESIS = {"variance_reduction": None, "stratify": False, "basis": "hermite"}
-METAMODELS = {
+METAMODELS: dict[str, dict[str, Any]] = {
     "GB2": {"method": "gb2"},
     "LSMC_1": {"method": "representative", "order": 1},
     "LSMC_2": {"method": "representative", "order": 2},
@@ -89,7 +89,8 @@ def errors(value: Valuer, benchmark: pd.Series, runs: int, **options: Any) -> pd
 
 def metamodels(value: Valuer, benchmark: pd.Series, runs: int, outer: int) -> list[pd.DataFrame]:
     """Tables 4.4 to 4.6, and tables 4.7 and 4.8."""
-    by_size, by_outer = {}, {}
+    by_size: dict[Any, Any] = {}
+    by_outer: dict[Any, Any] = {}
     for share in (10, 50, 100):
         for s in (50, 75, 100):
             for name, method in METAMODELS.items():

@@ -123,6 +123,11 @@ def test_a_misspelt_column_is_not_passed_over_in_silence(tmp_path):
         read(tmp_path, CSV.replace("guarantee", "gaurantee"))
 
 
+def test_a_term_in_months_is_not_read_as_years(tmp_path):
+    with pytest.warns(sb.DataWarning), pytest.raises(sb.PolicyError, match="term: is missing"):
+        read(tmp_path, CSV.replace(",term,", ",term (mth),"))
+
+
 @pytest.mark.parametrize(
     "text, message",
     [

@@ -210,6 +210,29 @@ def test_contributions_add_up_and_follow_eulers_rule(value):
     assert list(value.to_frame())[:5] == ["value", "unit-linked", "term", "annuity", "S"]
 
 
+def test_auto_keeps_the_control_variate_of_the_market():
+    auto, plain = (
+        sb.value_portfolio(
+            BOOK,
+            AFFINE,
+            **MARKET,
+            T=0,
+            nsim=100,
+            steps_per_year=1,
+            variance_reduction=reduction,
+            seed=1,
+        )
+        for reduction in ("auto", "antithetic+sobol")
+    )
+    assert auto.pathwise.std() < plain.pathwise.std() / 5
+
+
+def test_a_policy_that_ends_just_after_the_horizon_is_worth_its_payment():
+    frame = pd.concat(policy("unit-linked", 1 + left, guarantee=0) for left in (1e-12, 1e-6))
+    value = sb.value_portfolio(frame, TABLE, **MARKET, nsim=20, seed=1)
+    assert_allclose(value.values, value.state["S"] * np.exp(-0.05), rtol=1e-6)
+
+
 def test_workers_and_storage_change_nothing(value, tmp_path):
     alone = sb.value_portfolio(
         BOOK, AFFINE, **MARKET, nsim=2000, steps_per_year=1, seed=1, workers=1

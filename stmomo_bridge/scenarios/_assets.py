@@ -65,7 +65,7 @@ class GeometricBrownian(Parametric):
             raise InputError(
                 f"{name} must be one number, or one for each sigma; got {checks.shown(given)}"
             )
-        for value in [given] if np.isscalar(given) else values.flat:
+        for value in [given] if np.isscalar(given) else values.ravel().tolist():
             checks.number(name, value, **bounds)
         self._set(**{name: frozen(np.full(shape, values)) if shape else float(values)})
 

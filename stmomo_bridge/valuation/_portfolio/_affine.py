@@ -153,7 +153,7 @@ def _fitted(table: LifeTable, row: int, sigma: float | None) -> list[float]:
     free = slice(3 - len(fixed))
 
     def misses(parameters: Floats) -> Any:
-        a, b, volatility = *parameters, *fixed
+        a, b, volatility = np.append(parameters, fixed)
         return _survival(forces[0], a, b, volatility, years) - curve
 
     start, scale = np.array([[1e-4, 0.1, 3e-3], [1e-4, 1e-2, 1e-2]])[:, free]

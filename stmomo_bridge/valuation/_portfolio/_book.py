@@ -6,6 +6,7 @@ Guarantees are not: theirs are sorted by strike, with running sums that a search
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,8 @@ def years_left(policies: Policies, T: int, omega: int) -> Floats:
             f"{late.size:,} policies run past omega={omega}, the first being policy {late[0]} "
             f"(age {policies.age[late[0]]}, term {policies.term[late[0]]:g}); raise omega"
         )
-    return np.maximum(np.fmin(policies.term, omega - policies.age) - T, 0.0)
+    left = np.fmin(policies.term, omega - policies.age) - T
+    return np.where(left > 2 * _ROUNDING, left, 0.0)
 
 
 def compile_book(policies: Policies, steps: Floats, part: Ints, parts: int) -> Book:
@@ -106,7 +108,7 @@ def compile_book(policies: Policies, steps: Floats, part: Ints, parts: int) -> B
     payments = np.ravel_multi_index((end, cohort, kind, table, part), shape)
     floors = np.ravel_multi_index((end[puts], cohort[puts], GUARANTEE, CASH, part[puts]), shape)
     keys, line = np.unique(np.concatenate([payments, floors]), return_inverse=True)
-    amounts = np.bincount(line, np.concatenate([share * amount, (share * amount)[puts]]))
+    amounts: Any = np.bincount(line, np.concatenate([share * amount, (share * amount)[puts]]))
     terms = guarantee[puts], amount[puts], share[puts]
     strikes, bounds = _ladders(line[rows.size :], keys.size, *terms)
     lines = np.column_stack([*np.unravel_index(keys, shape), bounds[:-1], bounds[1:]])

@@ -14,6 +14,7 @@ from ._book import Book
 from ._lives import AffineLives, Deaths, ScenarioLives
 from ._market import Market, Prices
 
+_FEW_PREDICTORS = 3
 _CLUSTERED_EFFORT = 16
 """Scenarios with their own parameters each need a covariance, so their blocks must be smaller."""
 
@@ -44,13 +45,16 @@ class BookClaim(Claim):
         return replace(self, market=market, lives=lives, ids=self.ids[paths])
 
     def _state(self) -> dict[str, Floats]:
-        state = {**self.market.state(self.book), **self.lives.state()}
-        if self._cluster or (self.market.T > 1 and self.lives.stochastic):
-            state.update({} if self._lawless else {"projected value": self._projected()})
+        lives = self.lives.state()
+        state = {**self.market.state(self.book), **lives}
+        earlier = self.market.T > 1 and self.lives.stochastic
+        if (self._cluster or earlier or len(lives) > _FEW_PREDICTORS) and not self._lawless:
+            state["projected value"] = self._projected()
         return state
 
     def _projected(self) -> Floats:
-        """The payoff with no shocks, which reflects earlier deaths and drawn parameters too."""
+        """The payoff with no shocks. It reflects earlier deaths and drawn parameters, and lets a
+        low order serve where there are many predictors."""
         redraw = replace(self, smoothed=True)._redraw()
         values = [
             redraw.payoff(paths, np.zeros((redraw.dimension, paths.stop - paths.start, 1)))[0, :, 0]

@@ -31,6 +31,7 @@ _HEADINGS = {
     "linked": r"(asset)?linked",
     "id": r"(policy|contract)?(id|no|nr|number|ref)?|unnamed0|index",
 }
+_UNIT = re.compile(r"[(\[](years?|yrs?|eur|usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|[$€£])[)\]]")
 _PRODUCT_WORDS = (
     r"unitlinked(endowment)?|ul",
     r"term(life)?((as|in)surance)?",
@@ -52,8 +53,8 @@ def _word(cell: Cell) -> str:
 
 
 def heading(cell: Cell) -> str | None:
-    """The column that a heading names. A unit in brackets is passed over."""
-    word = _word(re.sub(r"[(\[](years?|yrs?|[a-z]{3}|[$€£])[)\]]", "", plain(text(cell)[:100])))
+    """The column that a heading names. Years or a currency in brackets are passed over."""
+    word = _word(_UNIT.sub("", plain(text(cell)[:100])))
     return next((name for name, words in _HEADINGS.items() if re.fullmatch(words, word)), None)
 
 
@@ -147,8 +148,8 @@ class Checker:
 
     def arrays(self, source: str) -> dict[str, Any]:
         """The fields of ``Policies``, or a ``PolicyError``."""
-        product = self._codes("product", _among(_PRODUCT_WORDS), listed(PRODUCTS))
-        sex = self._codes("sex", _sex_reader(self._distinct["sex"][1]), listed(SEXES))
+        product = self._codes("product", _among(_PRODUCT_WORDS), f"one of {listed(PRODUCTS)}")
+        sex = self._codes("sex", _sex_reader(self._distinct["sex"][1]), " or ".join(SEXES))
         unit_linked, other = product == UNIT_LINKED, product > UNIT_LINKED
         age, empty = self._numbers("age")
         whole = (age >= 0) & (age <= OLDEST) & (np.floor(age) == age)

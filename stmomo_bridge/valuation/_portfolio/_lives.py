@@ -127,7 +127,7 @@ def affine_lives(
         laws[:, own] = [model._step_laws(1 / per_year, neutral)[rows] for neutral in (False, True)]
     shared = start, laws[0], T, per_year, key
     parts = spread(_aged, shared, blocks(nsim, 2048), label="Ageing the book", local=True)
-    force, alive = map(np.hstack, zip(*parts))
+    force, alive = (np.hstack(tables) for tables in zip(*parts))
     usual = np.maximum(force.mean(axis=1), np.finfo(float).tiny)
     steps = int(book.reach.max())
     return AffineLives(force, alive if decrement else np.ones_like(alive), usual, laws[1], steps)
@@ -163,8 +163,8 @@ class ScenarioLives(Frozen):
         return replace(self, scenarios=tuple(each._take(paths) for each in self.scenarios))
 
     def _cells(self) -> list[tuple[Scenarios, Cells]]:
-        cells = [zip(*(self.lines[at].cells for at in group)) for group in self.cohorts]
-        return [(s, Cells(*map(np.concatenate, each))) for s, each in zip(self.scenarios, cells)]
+        tables = [np.hstack([self.lines[at].cells for at in group]) for group in self.cohorts]
+        return [(each, Cells(*table)) for each, table in zip(self.scenarios, tables)]
 
     def state(self) -> dict[str, Floats]:
         """Each sex's indexes; for an array, the rates of the youngest, middle and oldest lives."""
@@ -226,7 +226,6 @@ def scenario_lives(
         line(small[sex], age + start, start, years=span, closed_ages=True, **closing)
         for age, sex, span in zip(book.ages.tolist(), book.sexes.tolist(), years.tolist())
     )
-    groups = {sex: tuple(np.flatnonzero(book.sexes == sex).tolist()) for sex in scenarios}
-    sexes = tuple(sex for sex, group in groups.items() if group)
-    chosen, cohorts = (tuple(table[sex] for sex in sexes) for table in (scenarios, groups))
-    return ScenarioLives(chosen, sexes, lines, cohorts, T)
+    sexes = tuple(np.unique(book.sexes).tolist())
+    cohorts = tuple(tuple(np.flatnonzero(book.sexes == sex).tolist()) for sex in sexes)
+    return ScenarioLives(tuple(scenarios[sex] for sex in sexes), sexes, lines, cohorts, T)

@@ -16,7 +16,6 @@ from ..._base.results import Frozen
 from ...data._curve import YieldCurve
 from ...scenarios._assets import GeometricBrownian
 from ...scenarios._gaussian_rates import GaussianRates, HullWhite, decay_integrals
-from ...scenarios._rates import warn_if_percent
 from ...scenarios._streams import counter_normals
 from ._book import CASH, EXPECTED_CASH, EXPECTED_FUND, FUND, PUT_SURPRISE, Book
 
@@ -32,7 +31,8 @@ def rate_model(r: Any) -> GaussianRates:
             "r must be a number, a YieldCurve, or a Vasicek or HullWhite model itself, which is "
             f"simulated here step by step; got {type(r).__name__}"
         )
-    warn_if_percent("r", checks.number("r", r))
+    if abs(checks.number("r", r)) >= 1:
+        raise InputError(f"r must lie between -1 and 1 (3% is 0.03); got {r}")
     return HullWhite(YieldCurve(1, r, compounding="continuous"), kappa=0, sigma=0)
 
 

@@ -54,7 +54,8 @@ def _independent(features: Floats) -> Floats:
     """Standardised, without the columns that the earlier ones and a constant determine."""
     features = features[:, np.ptp(features, axis=0) > _NEGLIGIBLE]
     features = (features - features.mean(axis=0)) / features.std(axis=0)
-    correlation, kept = features.T @ features / len(features), []
+    correlation = features.T @ features / len(features)
+    kept: list[int] = []
     for column in range(len(correlation)):
         trial = np.ix_([*kept, column], [*kept, column])
         if np.linalg.eigvalsh(correlation[trial])[0] > _NEGLIGIBLE:
@@ -138,7 +139,6 @@ def choose(policies: Policies, count: int, pooled: bool, stream: RandomStream) -
         )
     kind = pd.DataFrame(design).groupby(list(range(design.shape[1]))).ngroup().to_numpy()
     kinds = np.unique(kind, return_index=True)[1]
-    sizes = np.bincount(policies._product * kinds.size + kind, size, len(PRODUCTS) * kinds.size)
-    return Representatives(
-        rows, size[rows], design[rows], design[kinds], sizes.reshape(len(PRODUCTS), -1)
-    )
+    sizes = np.zeros((len(PRODUCTS), kinds.size))
+    np.add.at(sizes, (policies._product, kind), size)
+    return Representatives(rows, size[rows], design[rows], design[kinds], sizes)

@@ -66,8 +66,8 @@ class PortfolioValue(BookValue):
     def contributions(self, p: float = 0.995) -> pd.DataFrame:
         """Each product's part of the mean, and of the value at risk and shortfall at ``p``.
 
-        The parts add up to the last row, the book's. They are Euler's: a product's mean in the
-        scenarios near the book's quantile, or beyond it. ``stand-alone`` is its own value at risk.
+        They are Euler's: a product's mean in the scenarios near the book's quantile, or beyond it,
+        scaled to add up to the last row. ``stand-alone`` is the product's own value at risk.
         """
         p = checks.number("p", p, above=0, below=1)
         parts = np.array([each.values for each in self.products.values()])
@@ -94,7 +94,18 @@ class PortfolioValue(BookValue):
         }
         return pd.concat([pd.DataFrame(values), self._fit.state], axis=1).rename_axis("path")
 
+    def _table(self) -> pd.DataFrame | None:
+        table = super()._table()
+        return None if table is None else table.apply(lambda column: column.map(self._money))
+
+    def _money(self, amount: float) -> str:
+        """In full, with the decimals that give the book's mean seven digits."""
+        decimals = max(7 - len(f"{abs(self.mean()):.0f}"), 0)
+        return f"{amount:,.{decimals}f}"
+
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         title, facts = super()._describe()
-        means = ", ".join(f"{name} {each.mean():,.6g}" for name, each in self.products.items())
+        means = "; ".join(
+            f"{name} {self._money(each.mean())}" for name, each in self.products.items()
+        )
         return title, {**facts, "mean by product": means}

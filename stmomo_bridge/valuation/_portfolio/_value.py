@@ -107,10 +107,10 @@ def value_portfolio(
     every = Policies(policies) if isinstance(policies, pd.DataFrame) else policies
     held = _in_force(every, T, omega)
     sources = mortality_by_sex(mortality, np.unique(held._sex).tolist())
-    rates, asset = rate_model(r), single_asset(asset, held.linked.any())
+    rates, asset = rate_model(r), single_asset(asset, bool(held.linked.any()))
     origin = next((each.provenance for each in _scenarios(sources) if each._stochastic), None)
     stream = as_stream(origin.seed if seed is None and origin else seed)
-    settings = {
+    settings: dict[str, Any] = {
         "policies": len(every),
         "r": repr(r) if isinstance(r, type(rates)) else checks.shown(r),
         "asset": repr(asset) if held.linked.any() else None,
@@ -201,6 +201,8 @@ def _valued(
         chosen = choose(policies, count, settings["pooled"], RandomStream(setting.key % 2**31))
         sums = np.vstack([totals @ chosen.weights(), np.eye(count)[: count * (method == "gb2")]])
         claim = setting.claim(policies._take(chosen.rows), np.arange(count), sums)
+    if "auto" in str(options.get("variance_reduction")).lower():
+        claim = replace(claim, smoothed=True)  # The pilot judges only the control for mortality.
     products = [PRODUCTS[at] for at in present]
     names = [f"{name} at time {settings['T']}" for name in ("Portfolio value", *products)]
     fits = estimate_parts(

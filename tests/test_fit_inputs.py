@@ -32,13 +32,23 @@ def test_renshaw_haberman_converges_from_the_default_start(ew, engine):
     assert fit.loglik > from_lee_carter.loglik - 1e-6
 
 
-def test_a_fit_with_no_maximum_raises(data_dir):
-    """The likelihood rises for ever as the period and cohort trends grow and cancel."""
-    belgium = hmd(data_dir, "BEL", "male").select(range(30, 70), range(1960, 2000))
+def test_a_maximum_far_along_the_ridge_is_reached(data_dir):
+    """Its cohort index reaches 17, and the likelihood is 0.03 lower where that is infinite."""
+    kingdom = hmd(data_dir, "GBR_NP", "male").select(range(50, 90), range(1975, 2011))
+    fit = sb.fit(sb.rh(), kingdom, clip=3, engine="native")
+    score = ((kingdom.deaths - fit.fitted("deaths")) * fit.weights).fillna(0.0)
+    for sums in (score @ fit.kt.loc[1] / fit.kt.loc[1].std(), score.T @ fit.bx[1]):
+        np.testing.assert_allclose(sums, 0, atol=1e-4)  # Of sums of about 1e5 deaths.
+
+
+def test_a_fit_with_no_maximum_raises():
+    """The model nears a[x] + k[t] + b[x] t only as its period and cohort trends grow and cancel."""
+    t, x = np.meshgrid(np.arange(12), np.arange(10))
+    deaths = 1e5 * np.exp(-5 + x / 10 + np.sin(t) / 10 - t * (2 + np.cos(x)) / 100)
+    data = sb.MortalityData(deaths, np.full(x.shape, 1e5), ages=range(10), years=range(2000, 2012))
     with pytest.raises(sb.FitError, match="did not converge.*approx_const=True"):
-        sb.fit(sb.rh(), belgium, clip=3, engine="native")
-    restricted = sb.fit(sb.rh(approx_const=True), belgium, clip=3, engine="native")
-    assert restricted.npar == 3 * 40 + 73 - 4
+        sb.fit(sb.rh(), data, engine="native")
+    assert sb.fit(sb.rh(approx_const=True), data, engine="native").npar == 10 + 10 + 12 + 21 - 4
 
 
 def test_a_cell_without_deaths_stays_in_the_fit(ew, engine):

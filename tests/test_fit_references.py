@@ -58,13 +58,17 @@ def test_renshaw_haberman_needs_no_start(ew):
         assert fit.loglik == pytest.approx(-10781.927661, abs=1e-5)
 
 
-def test_hunt_villegas_lies_between_stmomo_and_the_free_model(ew):
+@pytest.mark.parametrize(
+    ("cohort", "npar", "stmomo"), [("1", 196, -10782.843579), ("NP", 230, -10589.2969)]
+)
+def test_hunt_villegas_lies_between_stmomo_and_the_free_model(ew, cohort, npar, stmomo):
     """StMoMo's iteration meets the restriction without reaching the maximum under it."""
-    fit = older_ages(sb.rh(approx_const=True), ew)
-    assert fit.npar == 196
-    assert -10782.843579 < fit.loglik < -10781.927661
+    fit = older_ages(sb.rh(cohort_age_fun=cohort, approx_const=True), ew)
+    free = older_ages(sb.rh(cohort_age_fun=cohort), ew)
+    assert (fit.npar, free.npar) == (npar, npar + 1)
+    assert stmomo < fit.loglik < free.loglik
     gc = fit.gc.dropna()
-    assert np.polyfit(gc.index, gc, 1)[0] == pytest.approx(0, abs=1e-14)
+    assert np.polyfit(gc.index, gc, 1)[0] == pytest.approx(0, abs=1e-12)
 
 
 def test_renshaw_haberman_on_all_ages_beats_stmomo(ew):

@@ -117,6 +117,7 @@ def test_with_no_constraint_a_linear_model_has_rs_parameters(ew, options, terms)
         (sb.gapc(period_age_fun=["NP", "NP"]), 'StMoMo(periodAgeFun = c("NP", "NP"))'),
         (sb.gapc(period_age_fun=["1", "NP"]), 'StMoMo(periodAgeFun = c("1", "NP"))'),
         (sb.gapc(static_age_fun=False), 'StMoMo("log", FALSE)'),
+        (sb.gapc(static_age_fun=False, cohort_age_fun="1"), 'StMoMo("log", FALSE, "NP", "1")'),
         (sb.gapc(period_age_fun=None, cohort_age_fun="NP"), 'StMoMo("log", TRUE, NULL, "NP")'),
     ],
 )
@@ -133,13 +134,6 @@ def test_stmomo_cannot_improve_on_a_model_with_products(data_dir, model, in_r):
     own = stmomo(f"fit_to({in_r}, iterMax = 30)", data)
     assert fit.loglik > own["loglik"] - 1e-6
     assert stream.uniform(1) == own["next_uniform"]
-
-
-def test_a_maximum_that_only_a_scattered_start_leads_to(ew):
-    fit = small_fit(sb.gapc(static_age_fun=False, cohort_age_fun="1"), ew)
-    start = {f"start.{name}": term for name, term in terms_of(fit.parameters).items()}
-    call = 'do.call(fit_to, c(list(StMoMo("log", FALSE, "NP", "1")), start))'
-    assert_same_fit(fit, stmomo(call, ew, start=start))
 
 
 def test_hunt_villegas_is_no_lower_and_draws_nothing(ew):

@@ -100,6 +100,11 @@ class Design:
         theta[: self.count] = np.sin(number * np.arange(1.0, self.count + 1) ** 2)
         return theta
 
+    def detrended(self, theta: Floats) -> Floats:
+        """``theta`` with no linear trend in its cohort index."""
+        line = self.cohort_line
+        return theta - line * (line @ theta) / max(line @ line, 0.5)
+
     def predictor(self, theta: Floats) -> Floats:
         """Each cell's predictor, without the offset."""
         values = theta[self.cells]
@@ -174,6 +179,7 @@ class Design:
         It is taken at arbitrary values and equal weights, so that neither a flat likelihood nor
         a cell with few deaths is mistaken for aliasing.
         """
-        theta, held, ones = self.arbitrary(), self.holding([]), np.ones(len(self.cells))
+        theta = self.detrended(self.arbitrary())
+        held, ones = self.holding([]), np.ones(len(self.cells))
         self.solve(theta, ones, ones, held, same_trend=self.problem.model._trendless_cohorts)
         return self.count - int(held.sum())

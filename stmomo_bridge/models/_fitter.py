@@ -44,10 +44,10 @@ class Fitter:
 
         Steps also stop, with rank lost, at a saddle and far out on a ridge that rises for ever.
         """
-        design, line = self.design, self.design.cohort_line
+        design = self.design
         trendless = design.problem.model._trendless_cohorts
         if trendless:
-            point = surface.at(point.theta - line * (line @ point.theta) / max(line @ line, 0.5))
+            point = surface.at(design.detrended(point.theta))
         if not np.isfinite(point.cells).all():
             return None
         top, rank = surface.climb(point, fixed=[], same_trend=trendless, rival=rival)

@@ -79,7 +79,7 @@ class Surface:
             if aliased is not None and held.sum() > aliased.sum():
                 aliased = None
                 continue
-            trial = self._advance(point, step, promised, fixed)
+            trial = self._advance(point, step, promised, fixed, same_trend)
             if trial is not None:
                 if promised < tolerance and damping == 0.0:
                     return trial, design.count - int(held.sum())
@@ -95,12 +95,12 @@ class Surface:
         return point, None
 
     def _advance(
-        self, point: Point, step: Floats, promised: float, fixed: list[int]
+        self, point: Point, step: Floats, promised: float, fixed: list[int], same_trend: bool
     ) -> Point | None:
         """The point after a step; None if it is no higher.
 
-        Products make curved ridges, off which a straight step falls. Fitting the blocks again,
-        with all else held, leads back to the ridge.
+        Products make curved ridges, off which a straight step falls. With the age factors held
+        the model is linear, so one step leads back to the ridge; failing that, one of the blocks.
         """
         design = self.design
         trial = self.at(point.theta + step)
@@ -108,10 +108,10 @@ class Surface:
         if promised < self._rounding and gain > -self._rounding:
             return trial
         if design.free_ages and -np.inf < gain < promised / 4.0:
-            for _ in range(2):
+            held = design.holding([*fixed, *design.free_ages])
+            back, _ = design.solve(trial.theta, *trial.cells[1:], held, same_trend=same_trend)
+            trial = self.at(trial.theta + back)
+            if trial.gain_over(point) <= 0.0:
                 back = design.solve_blocks(trial.theta, *trial.cells[1:], design.holding(fixed))
                 trial = self.at(trial.theta + back)
-                gain = trial.gain_over(point)
-                if not gain <= 0.0:
-                    break
-        return trial if gain > 0.0 else None
+        return trial if trial.gain_over(point) > 0.0 else None

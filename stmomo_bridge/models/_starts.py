@@ -18,15 +18,16 @@ def starts(surface: Surface) -> Iterator[tuple[Point, bool]]:
 
     Where a trend can pass almost freely between the period and cohort indexes, there may be a
     maximum on either side of the point at which the period index has none (Hunt and Villegas
-    2015), and a climb does not cross that point. Of a user's model that has a product beside
-    other terms less is known, so scattered starts follow.
+    2015), and a climb does not cross that point. Less is known of a model with two products, or
+    of a user's with a product beside other terms, so scattered starts follow.
     """
     design, model = surface.design, surface.design.problem.model
     ridge = design.has_ridge
     for share in _COHORT_SHARES if ridge and not model._trendless_cohorts else (0.0,):
         yield _first_point(surface, share), ridge
     several_terms = len(design.period_terms) + (design.cohort_term is not None) > 1
-    if model.constructor is None and design.free_ages and several_terms:
+    unknown = model.constructor is None or len(design.free_ages) > 1
+    if unknown and design.free_ages and several_terms:
         for number in range(_SCATTERED):
             yield _scattered_point(surface, number), True
 

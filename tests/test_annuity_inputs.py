@@ -128,6 +128,6 @@ def test_an_open_age_group_is_not_read_as_one_age():
     m, ages = np.array([0.08, 0.1, 0.2]), [83, 84, 85]
     annuity = sb.calculate_annuity(sb.LifeTable.from_m(m, ages=ages), 0, 84, omega=200)
     assert annuity.mean() == pytest.approx(np.exp(-0.1) / -np.expm1(-0.2), rel=1e-9)
-    grouped = sb.RateTable(np.tile(m, (3, 1)).T, ages=ages, years=[1, 2, 3], open_age=True)
+    grouped = sb.RateTable(np.c_[m, m], kind="m", ages=ages, years=[1, 2], open_age=True)
     with pytest.raises(sb.InputError, match=r"open group 85\+"):
         sb.calculate_annuity(grouped, 0, 84)

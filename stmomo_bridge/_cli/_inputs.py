@@ -61,7 +61,10 @@ def _known(flag: str, name: str, names: Any) -> str:
 def made(flag: str, maker: Any, arguments: Mapping[str, Any], **own: Any) -> Any:
     """``maker(**own, **arguments)``, where the arguments are the user's."""
     _checked(flag, maker, arguments, *own)
-    return maker(**own, **arguments)
+    try:
+        return maker(**own, **arguments)
+    except InputError as error:
+        raise InputError(f"in {flag}, {error}") from None
 
 
 def model(spec: _parse.Spec, link: str | None) -> "sb.Model":
@@ -75,8 +78,9 @@ def side_file(name: str, reader: Any, path: str, options: Mapping[str, str] | No
     flag, arguments = f"--{name}-options", dict[str, Any](options or {})
     if "per" in arguments:
         arguments["per"] = _parse.plain(arguments["per"])
+    _checked(flag, reader, arguments, "path")
     with spoken_as(**{key: f"{flag} {key}=" for key in inspect.signature(reader).parameters}):
-        return made(flag, reader, arguments, path=path)
+        return reader(path, **arguments)
 
 
 def saved_result(data: Data) -> Any:
@@ -148,7 +152,7 @@ def _life_table(data: Data, table: Table, reach: Reach) -> Any:
     options = data.given(*_LAYOUT, "per", kind="file_kind")
     options |= table.given("issue_age", year="table_year")
     with spoken_as(kind="--file-kind", year="--table-year"):
-        read = sb.read_life_table(table.life_table, **options)
+        rates = sb.read_life_table(table.life_table, **options)
     scale: Any = table.improvement_rate
     if table.improvement is None:
         table.refuse("without --improvement", "improvement_options")
@@ -158,11 +162,11 @@ def _life_table(data: Data, table: Table, reach: Reach) -> Any:
         scale = side_file("improvement", reader, table.improvement, table.improvement_options)
     if scale is None:
         table.refuse("without --improvement or --improvement-rate", "base_year")
-        return read
+        return rates
     if table.base_year is None:
         raise InputError("an improvement needs --base-year, the year that the table stands for")
-    years = reach(int(read.ages[-1]), table.base_year)
-    return read.project(scale, base_year=table.base_year, h=max(years, 1))
+    years = reach(int(rates.ages[-1]), table.base_year)
+    return rates.project(scale, base_year=table.base_year, h=max(years, 1))
 
 
 def _resampled(fit: Any, simulation: Simulation, stream: "sb.RandomStream") -> tuple[Any, int]:

@@ -97,7 +97,7 @@ def _resampled(fit: Fit, kind: str, death_type: str, stream: RandomStream, count
         else:
             chances = means / np.where(lives > 0, lives, np.nan)
             # Rounding the lives up could let more die than were exposed.
-            drawn = np.minimum(_resampling.binomial(stream, np.round(lives), chances), lives)
+            drawn = np.minimum(_resampling.binomial(stream, np.rint(lives), chances), lives)
     return drawn.reshape(count, n_years, n_ages).transpose(0, 2, 1)
 
 

@@ -29,7 +29,8 @@ def _zeroed_first(design: Design) -> list[int]:
     terms = [("1" if model.static_age_fun else None, 0)]
     for k, function in enumerate([*model.period_age_fun, model.cohort_age_fun], start=1):
         terms.append((function, 2 * k + 1))  # type: ignore[arg-type]
-    order, plain = [], []
+    order: list[int] = []
+    plain: list[int] = []
     for function, factor in terms:
         if function is not None:
             levels = design.positions[factor][design.seen[design.positions[factor]]].tolist()

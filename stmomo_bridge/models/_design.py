@@ -103,7 +103,7 @@ class Design:
     def detrended(self, theta: Floats) -> Floats:
         """``theta`` with no linear trend in its cohort index."""
         line = self.cohort_line
-        return theta - line * (line @ theta) / max(line @ line, 0.5)
+        return theta - line * (line @ theta) / max(float(line @ line), 0.5)
 
     def predictor(self, theta: Floats) -> Floats:
         """Each cell's predictor, without the offset."""

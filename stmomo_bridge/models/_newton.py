@@ -23,6 +23,11 @@ class Point:
     theta: Floats
     cells: Floats
 
+    @property
+    def state(self) -> tuple[Floats, Floats, Floats]:
+        """What a step is made from: the parameters, the scores and the information."""
+        return self.theta, self.cells[1], self.cells[2]
+
     def gain_over(self, other: "Point") -> float:
         """The rise in log-likelihood, summed cell by cell to keep its digits; NaN on overflow."""
         return float((other.cells[0] - self.cells[0]).sum())
@@ -69,8 +74,7 @@ class Surface:
         for left in range(steps, 0, -1):
             held = design.holding(fixed) if aliased is None else aliased.copy()
             step, promised = design.solve(
-                point.theta,
-                *point.cells[1:],
+                *point.state,
                 held,
                 same_trend=same_trend,
                 curvature=float(aliased is not None),
@@ -109,9 +113,9 @@ class Surface:
             return trial
         if design.free_ages and -np.inf < gain < promised / 4.0:
             held = design.holding([*fixed, *design.free_ages])
-            back, _ = design.solve(trial.theta, *trial.cells[1:], held, same_trend=same_trend)
+            back, _ = design.solve(*trial.state, held, same_trend=same_trend)
             trial = self.at(trial.theta + back)
             if trial.gain_over(point) <= 0.0:
-                back = design.solve_blocks(trial.theta, *trial.cells[1:], design.holding(fixed))
+                back = design.solve_blocks(*trial.state, design.holding(fixed))
                 trial = self.at(trial.theta + back)
         return trial if trial.gain_over(point) > 0.0 else None

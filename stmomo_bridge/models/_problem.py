@@ -67,7 +67,7 @@ def _window(name: str, wanted: Any, available: Ints) -> Ints:
         raise InputError(f"a fit needs at least two {name}; got {labels.tolist()}")
     steps = np.diff(labels)
     if (steps != 1).any():
-        at = np.argmax(steps != 1)
+        at = int(np.argmax(steps != 1))
         low, high = labels[at : at + 2]
         way_out = "leave cells out with weights or exclude_years, and ungroup grouped data"
         if len(labels) == 2:

@@ -11,6 +11,9 @@ from .._base.results import Facts
 from ._constraints import StandardConstraint
 from ._model import LINKS, AgeFunction, Model
 
+STANDARD_MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
+"""The constructors, which saved files and the command line know by name."""
+
 
 def _linear(x: Any, ages: Floats) -> Any:
     return x - np.mean(ages)
@@ -37,6 +40,7 @@ class _YearsBefore:
 
 
 _CBD_TERMS: tuple[AgeFunction, ...] = ("1", _linear, _quadratic)
+_PLAT_TERMS: tuple[AgeFunction, ...] = ("1", _falling, _young)
 
 
 def _standard(
@@ -114,7 +118,7 @@ def plat(link: str = "log", *, reduced: bool = False) -> Model:
     quadratic trend.
     """
     reduced = checks.flag("reduced", reduced)
-    period: tuple[AgeFunction, ...] = ("1", _falling) if reduced else ("1", _falling, _young)
+    period = _PLAT_TERMS[: 2 if reduced else 3]
     return _standard(
         "plat", link, True, period, "1", StandardConstraint(2), "Plat", reduced=reduced
     )

@@ -38,11 +38,11 @@ def test_fixed_mortality_gives_jamshidians_price(thesis_fit):
 
 
 def test_a_range_of_maturities_equals_each_alone(thesis_fit):
-    sim, rates = thesis_fit.simulate(500, 45, seed=1), VASICEK.simulate(500, 75, seed=2)
+    sim, rates = thesis_fit.simulate(2000, 45, seed=1), VASICEK.simulate(2000, 75, seed=2)
     maturities = np.array([1, 10, 20])
-    curve = sb.price_gao(sim, 65 - maturities, maturities, 1 / 12, r=rates)
+    curve = sb.price_gao(sim, 65 - maturities, maturities, 1 / 12, r=rates, order=1)
     for T in maturities:
-        alone = sb.price_gao(sim, 65 - T, T, 1 / 12, r=rates)
+        alone = sb.price_gao(sim, 65 - T, T, 1 / 12, r=rates, order=1)
         assert curve.price[T] == alone.price and curve.standard_error[T] == alone.standard_error
         assert curve.exercise_probability[T] == (alone.annuity.values > 12).mean()
     assert list(curve.to_frame()["x"]) == [64, 55, 45]
@@ -53,7 +53,7 @@ def test_a_matrix_of_rates_and_an_invested_account(thesis_fit):
     sim = thesis_fit.simulate(300, 35, seed=1)
     rates = VASICEK.simulate(300, 64, seed=2, scheme="annual").values
     account = np.linspace(50, 150, 300)
-    option = sb.price_gao(sim, 55, 10, 1 / 12, account, rates[1:], r0=R0)
+    option = sb.price_gao(sim, 55, 10, 1 / 12, account, rates[1:], r0=R0, order=1)
     force = thesis_fit.fitted().loc[55, 2011] + sum(sim.rates[20 + k, k - 1] for k in range(1, 10))
     gain = account * np.maximum(option.annuity.values / 12 - 1, 0)
     assert option.price == pytest.approx((gain * np.exp(-force - rates[:10].sum(0))).mean(), 1e-12)
@@ -76,3 +76,15 @@ def test_bad_arguments(thesis_fit, arguments, message):
     sim = thesis_fit.simulate(100, 35, seed=1)
     with pytest.raises(sb.InputError, match=message):
         sb.price_gao(sim, **{"x": 55, "T": 5, "c": 0.08, **arguments})
+
+
+def test_an_overfitted_price_warns_by_about_its_bias(thesis_fit):
+    gaps, warned = [], []
+    for seed in range(8):
+        sim, rates = thesis_fit.simulate(1000, 35, seed), VASICEK.simulate(1000, 65, seed)
+        with pytest.warns(sb.BridgeWarning, match="126 basis functions on 1,000 paths") as caught:
+            noisy = sb.price_gao(sim, 55, 10, 1 / 12, r=rates, order=5)
+        clean = sb.price_gao(sim, 55, 10, 1 / 12, r=rates, variance_reduction="antithetic")
+        gaps.append(noisy.price - clean.price)
+        warned.append(float(str(caught[0].message).split("about ")[1].split(";")[0]))
+    assert np.mean(gaps) == pytest.approx(np.mean(warned), abs=3 * stats.sem(gaps))

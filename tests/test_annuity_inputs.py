@@ -22,6 +22,9 @@ def sim(thesis_fit):
         ({"x": 30}, "age 30 is outside the table, which has ages 35-90"),
         ({"x": 95}, "age 95 is outside"),
         ({"x": 65.5}, "x must be a whole number"),
+        ({"T": 2021}, "2021 is T=10"),
+        ({"r": pd.Series(0.03, range(2011, 2090))}, "from time 1, the year 2012"),
+        ({"r": pd.Series(0.03, range(79, 0, -1))}, "consecutive years"),
         ({"T": -1}, "T must be at least 0"),
         ({"omega": 60}, "omega must be at least 66"),
         ({"order": 9}, r"220 functions, more than there are paths \(200\)"),
@@ -131,3 +134,48 @@ def test_an_open_age_group_is_not_read_as_one_age():
     grouped = sb.RateTable(np.c_[m, m], kind="m", ages=ages, years=[1, 2], open_age=True)
     with pytest.raises(sb.InputError, match=r"open group 85\+"):
         sb.calculate_annuity(grouped, 0, 84)
+
+
+def test_other_tables_are_not_taken_for_a_cohort_matrix(thesis_fit, sim):
+    rates = thesis_fit.forecast(40).rates
+    refused = [
+        (rates.set_axis(list(map(str, rates.columns)), axis=1), "whether it holds m or q"),
+        (sim.rates[30:, 0].T, "would run to age 264"),
+        (pd.DataFrame({"qx": [0.01, 0.02]}, [65, 66]), "rate_type='q'"),
+    ]
+    for table, message in refused:
+        with pytest.raises(sb.InputError, match=message):
+            sb.calculate_annuity(table, 10, 65)
+    for table in (rates.to_numpy(), sim.select(ages=65)):
+        with pytest.warns(sb.BridgeWarning, match="a row for each age and a column per path"):
+            sb.calculate_annuity(table, 10, 65)
+
+
+def test_a_second_lifes_array_is_labelled_as_the_firsts(sim):
+    expected = sb.calculate_annuity(sim, 10, 65, second_life=sb.SecondLife(70)).pathwise
+    q, labels = -np.expm1(-sim.rates), {"ages": sim.ages, "rate_type": "q"}
+    found = sb.calculate_annuity(q, 10, 65, second_life=sb.SecondLife(70, q), **labels)
+    np.testing.assert_allclose(found.pathwise, expected, rtol=1e-12)
+
+
+def test_sorted_predictors_are_matched_by_path(sim):
+    annuity = sb.calculate_annuity(sim, 10, 65)
+    again = sb.calculate_annuity(sim, 10, 65, pred=annuity.state.sort_values("kt1"))
+    assert np.array_equal(again.values, annuity.values)
+    assert np.quantile(annuity, 0.3) == annuity.quantile(0.3) and np.mean(annuity) == annuity.mean()
+
+
+def test_two_fits_on_one_seed_warn(ew):
+    fits = [sb.fit(sb.lc(), ew, ages=range(a, 90), engine="native") for a in (60, 70)]
+    for rng in ("r", "counter"):
+        first, second = (fit.simulate(50, 30, seed=1, rng=rng) for fit in fits)
+        with pytest.warns(sb.BridgeWarning, match="share random numbers"):
+            sb.calculate_annuity(first, 1, 65, second_life=sb.SecondLife(70, second))
+
+
+def test_an_uncertain_drift_is_in_the_state_from_the_start(ew):
+    fit = sb.fit(sb.lc(), ew, ages=range(60, 90), engine="native")
+    sim = fit.simulate(500, 25, seed=1, drift_uncertainty=True)
+    annuity = sb.calculate_annuity(sim, 0, 65, 0.03, order=2, variance_reduction="antithetic")
+    assert annuity.proxy.predictors == ("kt drift",)
+    assert annuity.validate(20, 2000).rmse < 0.02 * annuity.std()

@@ -63,7 +63,7 @@ def test_buyout_errors_match_the_spread_over_seeds(old_fit, ew):
         sims = [fit.simulate(300, 9, seed=stream) for fit in (old_fit, other)]
         return sb.price_buyout(sims[0], 85, 0.02, sigma=0.01, plan_rates=sims[1], **OPEN).to_frame()
 
-    with pytest.warns(sb.BridgeWarning, match="share random numbers across paths"):
+    with pytest.warns(sb.BridgeWarning, match="share random numbers"):
         sb.price_buyout(old_fit.simulate(9, 9, 1), 85, plan_rates=other.simulate(9, 9, 1), **OPEN)
     tables = np.array([figures(seed) for seed in range(120)])[:, :5]
     # A deviation from 120 runs is good to 6.5%.
@@ -131,7 +131,7 @@ def test_capital_is_the_book_revalued_at_the_quantile_of_one_years_index(old_fit
 
     exact = revalued(np.full(40_000, norm.ppf(0.005))) - revalued(shocks[0])
     sim = old_fit.simulate(40_000, 9, seed=1)
-    for reduction in (None, "auto"):
+    for reduction in (None, "antithetic"):
         book = sb.longevity_capital(sim, [80, 84], r=0.03, variance_reduction=reduction, **OPEN)
         assert abs(book.capital - exact) < 3 * book.standard_error < 0.06 * exact
     assert "20% shock" in repr(book) and book.validate(20, 2000).rmse < 0.002 * exact
@@ -152,3 +152,19 @@ def test_capital_is_the_book_revalued_at_the_quantile_of_one_years_index(old_fit
 def test_bad_arguments(call, message):
     with pytest.raises(sb.InputError, match=message):
         call(table(FORCE))
+
+
+def test_interest_risk_is_not_counted_as_longevity():
+    rates = sb.CIR(kappa=0.2, theta=0.04, sigma=0.1, r0=0.04).simulate(2000, 10, seed=1)
+    deal = sb.price_buyout(table(FORCE), 80, rates, lives=10**9, order=2, **OPEN)
+    assert deal.longevity < 1e-4 * deal.liability and deal.investment > 0.01 * deal.liability
+
+
+def test_shortfall_errors_allow_for_the_liability_coming_from_the_same_paths(old_fit):
+    def figures(seed):
+        sim = old_fit.simulate(1000, 9, seed)
+        risk = sb.pension_shortfall(sim, 80, 0.02, lives=10**6, relative=True)
+        return risk.statistics([0.95]).loc[["mean", "95%"]]
+
+    runs = np.array([figures(seed) for seed in range(120)])
+    np.testing.assert_allclose(runs[..., 0].std(axis=0) / runs[..., 1].mean(axis=0), 1, atol=0.2)

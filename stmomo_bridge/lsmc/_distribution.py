@@ -83,6 +83,16 @@ class Distribution(Result):
         """The predictors that were left out, each as ``"constant"`` or ``"collinear"``."""
         return Facts() if self._regression is None else self.proxy.dropped
 
+    @property
+    def regression_noise(self) -> float:
+        """The root mean square error that fitting to noisy payoffs leaves in a value.
+
+        It widens the distribution, and raises the price of an option on it.
+        """
+        residuals, rank = self.pathwise - self.values, self.proxy.rank
+        spare = self.nsim - rank
+        return math.sqrt((residuals**2).mean() * rank / spare) if spare else math.nan
+
     def _fitted(self, wanted: str) -> Regression:
         if self._regression is None:
             why = "combines other results" if self._operands else "needed no regression"
@@ -159,11 +169,23 @@ class Distribution(Result):
     def _influence(self, weights: Floats | float) -> Floats | float:
         if self._regression is not None:
             return self._regression.influence(self.values, weights)
-        if self._operation is None:
+        if self._operation is None or not self._stochastic:
             return 0.0
+        if self._operation == "mean":
+            total = np.broadcast_to(weights, self.nsim).sum()
+            return total * self._operands[0]._mean_influence()
         left, right = self._operands
         _, by_left, by_right = _OPERATIONS[self._operation](left._plain, right._plain)
         return left._influence(weights * by_left) + right._influence(weights * by_right)
+
+    def _mean_influence(self) -> Floats:
+        """What each path adds to the error of the mean."""
+        return (self.values - self.mean()) / self.nsim + self._influence(1 / self.nsim)
+
+    def _average(self) -> "Distribution":
+        """The mean in every scenario, as an operand that brings its error with it."""
+        same = np.full(self.nsim, self.mean())
+        return replace(self, values=same, _regression=None, _operation="mean", _operands=(self,))
 
     def interval(
         self, of: str = "mean", at: float | None = None, *, level: float = 0.95
@@ -181,13 +203,16 @@ class Distribution(Result):
         index = pd.Index(list(asked), name="statistic")
         return pd.DataFrame(rows, index, columns=["estimate", "standard error"])
 
-    def hist(self, bins: Any = 50, *, ax: Any = None) -> Any:
-        """A histogram with the mean and the 5 and 95% quantiles marked."""
+    def hist(self, bins: Any = 50, *, p: Any = (0.05, 0.95), ax: Any = None) -> Any:
+        """A histogram with the mean and up to three quantiles ``p`` marked."""
         ax = charts.labelled(ax, title=self.name, x="value", y="density")
-        marks = {"mean": self.mean(), "5%": self.quantile(0.05), "95%": self.quantile(0.95)}
-        values = self.values if self._varies else [self.mean()]
+        marks = {"mean": self.mean()}
+        if self._varies:
+            marks.update({f"{100 * v:g}%": self.quantile(v) for v in np.ravel(p)})
         labelled = {f"{label}: {value:.5g}": value for label, value in marks.items()}
-        return charts.histogram(ax, np.asarray(values), bins, labelled)
+        if not self._varies:
+            return charts.histogram(ax, np.array([self.mean()]), 1, labelled)
+        return charts.histogram(ax, self.values, bins, labelled)
 
     def validate(
         self,
@@ -228,7 +253,7 @@ class Distribution(Result):
             if id(self) not in done:
                 done[id(self)] = self._regression.nested(chosen, plan, key)
             return done[id(self)]
-        if self._operation is None:
+        if self._operation is None or self._operation == "mean":
             return self.values[chosen], np.zeros((1, 1))
         (a, noise_a), (b, noise_b) = (
             each._nested(chosen % each.nsim, plan, key, done) for each in self._operands
@@ -314,6 +339,9 @@ class Distribution(Result):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype=dtype)
 
+    def __array_function__(self, function: Any, types: Any, given: Any, named: Any) -> Any:
+        return function(*_unwrapped(given), **{key: _unwrapped(v) for key, v in named.items()})
+
     def to_frame(self) -> pd.DataFrame:
         """The value in each scenario, beside the predictors where there are any."""
         table = pd.DataFrame({"value": self.values.copy()}).rename_axis("path")
@@ -323,6 +351,9 @@ class Distribution(Result):
         if not self._stochastic:
             return self.name, {**self._facts, "value": f"{self.mean():.7g}"}
         fitted = {} if self._regression is None else self.proxy._facts()
+        if self.n_basis > 1 and self._varies:
+            noise = self.regression_noise
+            fitted["regression noise"] = f"{noise:.2g}, {noise / self.std():.1%} of the std"
         made = {"seed": self.provenance.seed, "engine": self.provenance.engine}
         made = {label: fact for label, fact in made.items() if fact is not None}
         return self.name, {**self._facts, "scenarios": f"{self.nsim:,}", **fitted, **made}
@@ -331,6 +362,12 @@ class Distribution(Result):
         if not self._stochastic:
             return None
         return self.statistics().rename_axis(None)[: None if self._varies else 1]
+
+
+def _unwrapped(argument: Any) -> Any:
+    if isinstance(argument, (list, tuple)):
+        return (list if isinstance(argument, list) else tuple)(map(_unwrapped, argument))
+    return argument.values if isinstance(argument, Distribution) else argument
 
 
 def known(

@@ -66,7 +66,18 @@ def _order(order: Any) -> int | str:
     return checks.integer("order", order, minimum=1, maximum=MAX_ORDER)
 
 
+def _in_path_order(pred: Any, nsim: int) -> Any:
+    """Rows labelled by path are matched to the paths, however they were sorted."""
+    if isinstance(pred, Mapping):
+        return {name: _in_path_order(column, nsim) for name, column in pred.items()}
+    if isinstance(pred, (pd.DataFrame, pd.Series)) and len(pred) == nsim:
+        if pred.index.isin(range(nsim)).all() and pred.index.is_unique:
+            return pred.sort_index()
+    return pred
+
+
 def _own_predictors(pred: Any, nsim: int) -> tuple[list[str], Floats]:
+    pred = _in_path_order(pred, nsim)
     if isinstance(pred, pd.DataFrame) and len(pred) == nsim:
         names, pred = [str(name) for name in pred.columns], pred.T
     elif isinstance(pred, Mapping):

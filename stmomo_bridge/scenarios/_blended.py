@@ -47,7 +47,7 @@ class BlendedScenarios(Scenarios):
         return self.members[0]._cluster
 
     @property
-    def _drivers(self) -> set[str]:
+    def _drivers(self) -> set[tuple[str, bytes]]:
         return {driver for member in self.members for driver in member._drivers}
 
     def _take(self, paths: Paths) -> "BlendedScenarios":

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, Paths, positions
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.results import Provenance, record
 from ..data._axes import require_single
 from ..data._conversion import m_from_q
@@ -18,6 +18,7 @@ from ..data._rate_table import RateTable
 from ._line import OLDEST
 from ._scenarios import Cells, Future, Scenarios, refuse_rates
 
+_EARLIEST_YEAR = 1700
 _YOUNGEST_OPEN_AGE = 100
 """An open group from this age on holds too few lives to move a value if read as one age."""
 
@@ -153,26 +154,47 @@ def _from_labelled_array(array: Any, kind: str | None) -> DenseScenarios:
     return dense(checks.floats("the rates", array.values), ages, kind=kind, origin=years[0] - 1)
 
 
-def _from_array(rates: Any, ages: Any, years: Any, kind: str, x: int | None) -> DenseScenarios:
-    table = checks.floats("the rates", rates)
-    if table.ndim == 2 and table.size and x is not None:
-        if isinstance(rates, pd.DataFrame) and rates.columns.name == "year":
-            raise InputError(
-                "a DataFrame of rates by age and year does not say whether it holds m or q, nor "
-                "which year is time 0; pass RateTable(rates, kind=...), whose first year is "
-                "time 0, or the forecast itself"
-            )
-        if isinstance(rates, pd.DataFrame) and not rates.index.equals(pd.RangeIndex(len(table))):
-            ages = rates.index if ages is None else ages
-        rows = x + np.arange(len(table)) if ages is None else checks.integers("ages", ages)
-        return dense(table[:, None], rows, kind=kind, first=None)
+def _refuse_other_tables(rates: pd.DataFrame, kind: str | None) -> None:
+    labels = pd.to_numeric(rates.columns.astype(str), errors="coerce")
+    if rates.columns.name == "year" or ((labels >= _EARLIEST_YEAR) & (labels <= 3000)).all():
+        raise InputError(
+            "a DataFrame of rates by age and year does not say whether it holds m or q, nor "
+            "which year is time 0; pass RateTable(rates, kind=...), whose first year is "
+            "time 0, or the forecast itself"
+        )
+    if kind is None and [str(name).lower() for name in rates.columns] in (["q"], ["qx"]):
+        raise InputError("a column of q would be read as m; pass rate_type='q', or a LifeTable")
+
+
+def _from_matrix(rates: Any, ages: Any, kind: str | None, x: int) -> DenseScenarios:
+    """Any 2-D table has the shape of a cohort matrix, so this looks for signs of another."""
+    table, layout = checks.floats("the rates", rates), "a row for each age and a column per path"
+    if isinstance(rates, pd.DataFrame):
+        _refuse_other_tables(rates, kind)
+        if ages is None and not rates.index.equals(pd.RangeIndex(len(table))):
+            ages = rates.index
+    rows = x + np.arange(len(table)) if ages is None else checks.integers("ages", ages)
+    if rows.max() > OLDEST:
+        raise InputError(f"a cohort matrix has {layout}; this one would run to age {rows.max()}")
+    scenarios = dense(table[:, None], rows, kind=kind or "m", first=None)
+    by_age, by_column = scenarios.table.mean(axis=(1, 2)), table.mean(axis=0)
+    if by_column.size >= 10 and (np.diff(by_column) < 0).all():
+        warn(f"the columns fall steadily, as years would, but a cohort matrix has {layout}")
+    elif by_age.size >= 10 and rows.min() >= 20 and by_age[-1] < 0.9 * by_age[0]:
+        warn(f"the rates fall down the rows, as over years, but a cohort matrix has {layout}")
+    return scenarios
+
+
+def _from_array(table: Floats, ages: Any, years: Any, kind: str) -> DenseScenarios:
     if table.ndim != 3 or table.size == 0:
         raise InputError(
             "the rates must be scenarios, a forecast, a life or rate table, an (age, year, path) "
-            f"array or, for one cohort, an (age, path) matrix; got {checks.shown(rates)}"
+            f"array or, for one cohort, an (age, path) matrix; got {checks.shown(table)}"
         )
     if ages is None:
-        raise InputError("an array of rates carries no ages; pass the ages of its rows as ages=")
+        raise InputError(
+            "an array of rates carries no ages; label it with as_scenarios(rates, ages=...)"
+        )
     labels = np.arange(1, table.shape[1] + 1) if years is None else checks.integers("years", years)
     if labels.size != table.shape[1] or (np.diff(labels) != 1).any():
         raise InputError(f"years must be {table.shape[1]} consecutive years, one for each column")
@@ -192,7 +214,10 @@ def scenarios_from(
     if hasattr(rates, "coords") and ages is None and years is None:
         return _from_labelled_array(rates, kind)
     if not (isinstance(rates, (Scenarios, LifeTable, RateTable)) or hasattr(rates, "_rate_table")):
-        return _from_array(rates, ages, years, kind or "m", x)
+        table = checks.floats("the rates", rates)
+        if table.ndim == 2 and table.size and x is not None:
+            return _from_matrix(rates, ages, kind, x)
+        return _from_array(table, ages, years, kind or "m")
     if ages is not None or years is not None or kind is not None:
         raise InputError(
             f"ages, years and rate_type describe a plain array; {type(rates).__name__} has its own"

@@ -113,8 +113,8 @@ class FactorScenarios(Scenarios):
         return self.sample.per_draw if len(self.level) > 1 else None
 
     @property
-    def _drivers(self) -> set[str]:
-        return {term.paths.driver for term in self.terms}
+    def _drivers(self) -> set[tuple[str, bytes]]:
+        return {term.paths.signature for term in self.terms}
 
     def _take(self, paths: Paths) -> "FactorScenarios":
         terms = tuple(replace(term, paths=term.paths.take(paths)) for term in self.terms)
@@ -190,6 +190,8 @@ class FactorScenarios(Scenarios):
             known, steps = self._known(term, T), self._steps(term, cells)
             if known > 0 and (not term.by_cohort or steps.max() >= known):
                 state.update(term.paths.state(known, term.names))
+            if steps.max() >= max(known, 0):
+                state.update(term.paths.drifts(term.names))
             if term.by_cohort:
                 for step in np.unique(steps[(steps >= 0) & (steps < known)]):
                     state[f"{term.name} {term.start + step}"] = term.paths.values(step + 1)[0, step]

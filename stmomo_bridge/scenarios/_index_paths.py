@@ -1,6 +1,7 @@
 """Simulated paths of a group of indexes, and their law from a later date on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -118,6 +119,14 @@ class IndexPaths(Frozen):
         assert self.laws is not None
         return self.laws
 
+    @property
+    def signature(self) -> tuple[str, bytes]:
+        """Which random numbers drew the paths, and what scaled them."""
+        return (
+            f"{self.key} {self.driver}",
+            b"" if self.laws is None else self.laws.loading.tobytes(),
+        )
+
     def take(self, paths: Paths) -> "IndexPaths":
         tables = (self.stored, self.stored_drifts)
         values, drifts = (None if table is None else columns(table, paths) for table in tables)
@@ -184,15 +193,16 @@ class IndexPaths(Frozen):
         memory = np.zeros(len(names), dtype=np.int64) if self.laws is None else self.laws.memory()
         memory = np.minimum(memory, self.shape[1] - known)
         expected = self.expected(known, known + int(memory.max()))
-        state = {
+        return {
             f"{name} in {ahead}" if ahead else name: expected[index, known - 1 + ahead]
             for index, name in enumerate(names)
             for ahead in range(memory[index] + 1)
         }
-        drifts = self._realised(known)[1]
-        if drifts is not None:
-            state.update({f"{name} drift": drift for name, drift in zip(names, drifts)})
-        return state
+
+    def drifts(self, names: Sequence[str]) -> dict[str, Floats]:
+        """Each path's error in the drift. Like a bootstrap's draw, it is known from the start."""
+        drifts = self._realised(1)[1]
+        return {} if drifts is None else {f"{n} drift": d for n, d in zip(names, drifts)}
 
     def responses(self, known: int, steps: Ints, weights: Floats, draws: Ints) -> dict[str, Floats]:
         """How ``weights[g, k] @ index[:, steps[k]]`` responds to the normals still to come.
@@ -208,13 +218,13 @@ class IndexPaths(Frozen):
         return {f"{self.key} {self.driver} {j}": table for j, table in enumerate(tables)}
 
 
-def out_of_step(drivers: Iterable[str]) -> bool:
-    """Whether two groups took the same stretch of R's stream at different numbers per path.
-
-    A path of one then shares its normals with other paths of the other.
-    """
-    layouts = {tuple(driver.split("/")[:2]) for driver in drivers}
-    return len(layouts) > len({layout[0] for layout in layouts})
+def tied_by_seed(ours: set[tuple[str, bytes]], theirs: set[tuple[str, bytes]]) -> bool:
+    """Whether different indexes, given by their signatures, drew the same random numbers."""
+    for (one, _), (other, _) in itertools.product(ours - theirs, theirs - ours):
+        (start, *layout), (other_start, *other_layout) = one.split("/"), other.split("/")
+        if one == other or (start == other_start and layout[:1] != other_layout[:1]):
+            return True
+    return False
 
 
 def _fill_block(groups: Sequence[tuple[Laws, Floats, Any, int]], task: Any) -> None:

@@ -98,8 +98,8 @@ class Scenarios(Result):
         return None
 
     @property
-    def _drivers(self) -> set[str]:
-        """The ``driver`` of each group of index paths."""
+    def _drivers(self) -> set[tuple[str, bytes]]:
+        """The ``signature`` of each group of index paths."""
         return set()
 
     @property
@@ -126,8 +126,8 @@ class Scenarios(Result):
         if cells.times[first] < self._first_time:
             raise InputError(
                 f"age {cells.ages[first]} is read at time {cells.times[first]}, but the rates "
-                f"start at time {self._first_time}; choose a later T, or give rates that start "
-                f"sooner, as a simulation of a fit does{calendar}"
+                f"start at time {self._first_time}; give rates that start sooner, as a simulation "
+                f"of a fit does, or value at a later T if you can{calendar}"
             )
 
     def _read(self, cells: Cells) -> Floats:

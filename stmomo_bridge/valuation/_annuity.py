@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
-from .._base.results import Result
+from .._base.results import Result, span
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
 from ..lsmc._life import LifeClaim
@@ -143,10 +144,14 @@ def calculate_annuity(
     contract.update(guaranteed=guaranteed, escalation=escalation, frequency=frequency)
     terms = payments(**contract)
     tables = [scenarios_from(mort_rates, ages=ages, rate_type=rate_type, x=x)]
+    if T >= tables[0]._origin > 1000:
+        raise InputError(
+            f"T counts years from {tables[0]._origin}, so {T} is T={T - tables[0]._origin}"
+        )
     lives, alone, whose = [x], [1.0], f"age {x}"
     if second_life is not None:
         other = checks.instance("second_life", second_life, SecondLife, "a SecondLife(x=...)")
-        tables.append(_second_table(other, tables[0]))
+        tables.append(_second_table(other, tables[0], ages, rate_type))
         lives.append(int(other.x))
         alone, whose = [other.first_alone, other.reversion], f"ages {x} and {other.x}"
     tables, rates = on_common_paths(tables, r, r0)
@@ -172,6 +177,8 @@ def calculate_annuity(
     if premium := checked_wang(wang):
         facts["Wang transform"], contract["wang"] = f"lambda {premium:.6g}", premium
     origin = tables[0]._origin
+    if tables[0]._stochastic and tables[0]._last_time == np.inf:
+        facts["mortality"] = f"a cohort matrix of {tables[0].kind}, ages {span(tables[0].ages)}"
     return estimate(
         AnnuityClaim(lines, rates, T, terms, tuple(alone), premium),
         name=f"Annuity at {whose}, time {T}" + (f" ({origin + T})" if origin else ""),
@@ -188,7 +195,10 @@ def calculate_annuity(
     )
 
 
-def _second_table(other: SecondLife, first: Any) -> Any:
+def _second_table(other: SecondLife, first: Any, ages: Any, rate_type: Any) -> Any:
+    if isinstance(other.mort_rates, (np.ndarray, list, pd.DataFrame)):
+        ages = ages if np.ndim(other.mort_rates) == 3 else None
+        return scenarios_from(other.mort_rates, ages=ages, rate_type=rate_type, x=int(other.x))
     if other.mort_rates is not None:
         return scenarios_from(other.mort_rates, x=int(other.x))
     if first._stochastic and first._last_time == np.inf:

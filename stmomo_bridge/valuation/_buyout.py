@@ -16,7 +16,7 @@ from ..lsmc._statistics import total_error
 from ..lsmc._validation import Validation
 from ..scenarios._rates import warn_if_percent
 from ._annuity import checked_wang
-from ._pension_plan import pension_plan
+from ._pension_plan import PensionPlan, pension_plan
 
 _FIGURES = ("price", "contributions", "longevity", "investment", "residual assets", "liability")
 
@@ -52,12 +52,12 @@ class BuyOut(Result):
 
     @property
     def longevity(self) -> float:
-        """The top-ups that riskless assets would need: for longevity and any initial deficit."""
+        """The top-ups with no asset or interest risk: for longevity, and any initial deficit."""
         return float(self._figures[2, 0])
 
     @property
     def investment(self) -> float:
-        """The top-ups that the assets' volatility adds."""
+        """The top-ups that the volatility of the assets and of interest adds."""
         return float(self._figures[3, 0])
 
     @property
@@ -87,8 +87,8 @@ class BuyOut(Result):
         )
         whole, riskless = 100 * self._by_year / self.liability
         years = np.arange(1, whole.size + 1)
-        ax.bar(years, whole, color=charts.INK, label="with risky assets")
-        ax.plot(years, riskless, ".-", color=charts.ACCENT, label="with riskless assets")
+        ax.bar(years, whole, color=charts.INK, label="all")
+        ax.plot(years, riskless, ".-", color=charts.ACCENT, label="with no investment risk")
         ax.legend(frameon=False, fontsize="small")
         return ax
 
@@ -113,14 +113,19 @@ _NOTHING = _Mean(0.0, 0.0)
 
 
 def _mean(annuity: Distribution) -> _Mean:
-    sampling = (annuity.values - annuity.mean()) / annuity.nsim
-    return _Mean(annuity.mean(), sampling + annuity._influence(1 / annuity.nsim))
+    return _Mean(annuity.mean(), annuity._mean_influence())
+
+
+def _annuities(plan: PensionPlan, years: int) -> tuple[Distribution, ...]:
+    return tuple(plan.annuity(plan.reference, t) for t in range(years + 1))
 
 
 def _top_ups(
-    assets: _Mean, pensions: Floats, annuities: Sequence[Distribution], growth: Floats
+    plan: PensionPlan, alive: Floats, values: Sequence[Distribution], growth: Floats
 ) -> tuple[_Mean, Floats]:
     """Their value, and its part from each year. All amounts are discounted to time 0."""
+    assets = _NOTHING.plus(_mean(values[0]), plan.funding * plan.lives * plan.benefit)
+    pensions, annuities = plan.benefit * alive * plan.rates._discounts(0, len(alive)), values[1:]
     held, paid, n = assets.value, np.empty_like(pensions), pensions.shape[1]
     for year, annuity in enumerate(annuities):
         held = held * growth[year] - pensions[year]
@@ -160,13 +165,14 @@ def price_buyout(
     """
     terms = {"sigma": sigma, "lives": lives, "benefit": benefit, "funding": funding}
     plan = pension_plan(mort_rates, x, r, plan_rates=plan_rates, **terms, **options)
-    years, scale = plan.life(plan.members).years, plan.lives * plan.benefit
-    pensions = plan.benefit * plan.survivors(years) * plan.rates._discounts(0, years)
-    annuities = tuple(plan.annuity(plan.reference, t) for t in range(years + 1))
+    alive, scale = plan.survivors(plan.life(plan.members).years), plan.lives * plan.benefit
+    annuities = _annuities(plan, len(alive))
     liability = _NOTHING.plus(_mean(annuities[0]), scale)
     assets = _NOTHING.plus(liability, plan.funding)
-    risky, by_year = _top_ups(assets, pensions, annuities[1:], plan.surprises(years))
-    riskless, riskless_by_year = _top_ups(assets, pensions, annuities[1:], np.ones((years, 1)))
+    risky, by_year = _top_ups(plan, alive, annuities, plan.surprises(len(alive)))
+    calm = plan.without_interest_risk() if plan.rates.stochastic else plan
+    hedged = annuities if calm is plan else _annuities(calm, len(alive))
+    riskless, riskless_by_year = _top_ups(calm, alive, hedged, np.ones((len(alive), 1)))
     # Discounted assets are a martingale, so top-ups less leftovers are pensions less assets.
     own = annuities[0] if plan.members is plan.reference else plan.annuity(plan.members, 0)
     price = _NOTHING.plus(_mean(own), scale).plus(assets, -1)
@@ -216,18 +222,16 @@ def pension_shortfall(
     if mu is not None:
         warn_if_percent("mu", checks.number("mu", mu))
         growth = growth * np.exp(mu) * discount
-    liability = plan.lives * plan.benefit * plan.annuity(plan.reference, 0).mean()
-    if not liability > 0:
+    today = plan.lives * plan.benefit * plan.annuity(plan.reference, 0)._average()
+    if not (liability := today.mean()) > 0:
         raise InputError(f"nobody aged {x} lives to a payment, so the plan has no liability")
     pensions = plan.benefit * plan.survivors(1)[0] * discount
-    source = plan.reference.provenance
-    paid = known(pensions, name="pensions", source=source, cluster=plan.cluster)
-    shortfall = (
-        plan.annuity(plan.reference, 1, wang) + 1
-    ) * paid - plan.funding * liability * growth
+    paid = known(pensions, name="pensions", source=plan.reference.provenance, cluster=plan.cluster)
+    owed = (plan.annuity(plan.reference, 1, wang) + 1) * paid
+    shortfall = owed - today * (plan.funding * growth)
     settings = {"mu": mu, "wang": checked_wang(wang), "relative": relative, "liability": liability}
     return replace(
-        shortfall / (liability if checks.flag("relative", relative) else 1),
+        shortfall / (today if checks.flag("relative", relative) else 1),
         name="One-year shortfall" + ", as a share of today's liability" * relative,
         provenance=plan.provenance(**settings),
         _facts=Facts({**plan.facts(), "liability today": f"{liability:,.2f}"}),

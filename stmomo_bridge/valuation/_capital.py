@@ -39,6 +39,10 @@ class _Book(LifeClaim):
         parts[1] -= parts[0]
         return parts
 
+    @property
+    def _needs_projection(self) -> bool:
+        return self._cluster is not None and not self._lawless
+
     def _own_discounts(self) -> Floats:
         return self.rates._discounts(0, self._years)
 
@@ -84,8 +88,8 @@ class LongevityCapital(Result):
         return self.value.validate(*sizes, **options)
 
     def hist(self, bins: Any = 50, *, ax: Any = None) -> Any:
-        """``value.hist``."""
-        return self.value.hist(bins, ax=ax)
+        """The histogram of ``value``, with the quantile at ``p`` marked."""
+        return self.value.hist(bins, p=self.p, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
         """The three figures, their errors, and their percent of the best estimate."""
@@ -118,13 +122,15 @@ def longevity_capital(
     omega: int = 120,
     closure: str = "log-linear",
     r0: float | None = None,
+    order: int | str = 2,
     **options: Any,
 ) -> LongevityCapital:
     """The one-year value at risk of annuities of ``amounts`` a year to lives aged ``x`` today.
 
     A year reveals the indexes at time 1, which move every later rate. The standard formula lowers
     each q by the share ``shock``, for ever. Interest is held fixed, so that only longevity is
-    measured. ``options`` are those of ``calculate_annuity`` for the regression.
+    measured. ``options`` are those of ``calculate_annuity`` for the regression; one year's news is
+    small beside the noise of the later ones, so inner paths are antithetic by default.
     """
     ages, paid = checks.integers("x", x), checks.finite("amounts", amounts)
     if paid.shape not in ((), ages.shape) or (paid < 0).any() or not paid.any():
@@ -144,12 +150,18 @@ def longevity_capital(
     lines = tuple(line(scenarios, age, 0, closed_ages=True, **table) for age in cohorts)
     totals = np.bincount(which, np.broadcast_to(paid, ages.shape))
     book = f"{totals.sum():,.6g} a year to {ages.size:,} aged {span(cohorts)}"
+    facts = {"book": book, "interest": rates.description}
+    if scenarios._cluster or scenarios.provenance.settings.get("drift_uncertainty"):
+        facts["parameter risk"] = "all of it is taken to be revealed within the year"
+    if not scenarios._lawless and "n_inner" not in options:
+        options.setdefault("variance_reduction", "antithetic")
     value, cost = estimate_parts(
         _Book(lines, rates, 1, totals, shock),
         names=["The book's value in a year, discounted", "The cost of the shock"],
         settings={"r": recorded(rates), "p": p, "shock": shock, **table},
         source=scenarios.provenance,
-        facts={"book": book, "interest": rates.description},
+        facts=facts,
+        order=order,
         **options,
     )
     return LongevityCapital(value, p, cost)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base import charts, checks
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.results import Provenance, Result, record
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
@@ -116,11 +116,15 @@ class GaoPrice(Result):
         return pd.DataFrame(rows, pd.Index(self.T, name="T"), columns)
 
     def plot(self, *, ax: Any = None, label: str | None = None, color: str = charts.INK) -> Any:
-        """The price against maturity, with its 95% interval."""
+        """The price with its 95% interval, against maturity or, if there is only one, age."""
+        by_age = len(set(self.T)) == 1 < len(set(self.x))
+        along, axis = (self.x, "age today") if by_age else (self.T, "maturity, years")
         title = "Guaranteed annuity option: price with its 95% interval"
-        ax = charts.labelled(ax, title=title, x="maturity, years", y="price")
-        price, half = np.atleast_1d(self.price), 1.96 * np.atleast_1d(self.standard_error)
-        charts.fan(ax, self.T, price, {95: (price - half, price + half)}, label=label, color=color)
+        ax, order = charts.labelled(ax, title=title, x=axis, y="price"), np.argsort(along)
+        price, error = (np.atleast_1d(each)[order] for each in (self.price, self.standard_error))
+        name = label and charts.literal(label)
+        ax.errorbar(along[order], price, 1.96 * error, marker=".", color=color, label=name)
+        charts.whole_ticks(ax.xaxis)
         if label:
             ax.legend(frameon=False, fontsize="small")
         return ax
@@ -145,6 +149,22 @@ def _account_at(account: Any, T: int) -> Floats:
             f"paths; got {checks.shown(account)}"
         )
     return amounts
+
+
+def _warn_of_overfitting(
+    annuity: Distribution, payoff: Distribution, c: float, weight: Floats
+) -> None:
+    """Noise in the annuity's values adds to the option's price, as volatility would."""
+    if annuity.n_basis < 2:
+        return
+    near = np.maximum(annuity.regression_noise - np.abs(annuity.values - 1 / c), 0)
+    bias = (c * weight * near).mean() / 2
+    if bias > payoff.values.std() / payoff.nsim**0.5 / 2:
+        warn(
+            f"{annuity.n_basis} basis functions on {annuity.nsim:,} paths fit noise, which raises "
+            f"the price by about {bias:.2g}; use variance_reduction='auto', a lower order or more "
+            "paths"
+        )
 
 
 def price_gao(
@@ -182,9 +202,10 @@ def price_gao(
     annuities, payoffs = [], []
     for age, time in zip(ages.tolist(), times.tolist()):
         annuity = calculate_annuity(scenarios, time, age + time, rates, order=order, **options)
-        gain = (annuity * c - 1).maximum(0) * _account_at(account, time)
+        weight = endowment(scenarios, rates, age, time) * _account_at(account, time)
+        payoff = (annuity * c - 1).maximum(0) * weight
+        _warn_of_overfitting(annuity, payoff, c, weight.values)
         annuities.append(annuity)
-        payoff = gain * endowment(scenarios, rates, age, time)
         payoffs.append(payoff._named(f"Discounted option payoff, age {age}, maturity {time}"))
     settings = {"x": tuple(ages.tolist()), "T": tuple(times.tolist()), "c": c, "r": recorded(rates)}
     settings["account"] = float(account) if isinstance(account, numbers.Real) else "by scenario"

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._base.errors import InputError, warn
 from .._base.results import Provenance
 from ..scenarios._dense import widened
-from ..scenarios._index_paths import out_of_step
+from ..scenarios._index_paths import tied_by_seed
 from ..scenarios._rates import FlatRate, Rates, _given, as_rates
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._short_rates import ShortRates
@@ -16,18 +19,35 @@ def _start(provenance: Provenance) -> tuple[Any, ...]:
     return provenance.seed, provenance.settings.get("stream", "none")
 
 
+def _require_first_year(r: Any, origin: int) -> None:
+    """Rows of rates that carry labels must be those that they are read as."""
+    if not isinstance(r, (pd.Series, pd.DataFrame)) or len(r) == 1:
+        return
+    labels = pd.to_numeric(r.index.astype(str), errors="coerce").to_numpy()
+    if np.isnan(labels).any():
+        return
+    starts = (0, 1, origin + 1) if origin else labels[:1]
+    if labels[0] not in starts or (np.diff(labels) != 1).any():
+        first = f"time 1{f', the year {origin + 1}' * bool(origin)}"
+        raise InputError(
+            f"the rows of r must be consecutive years from {first}; got labels "
+            f"{labels[0]:g}, {labels[1]:g}, ...; give the rate for time 0 as r0"
+        )
+
+
 def on_common_paths(tables: Sequence[Scenarios], r: Any, r0: Any) -> tuple[list[Scenarios], Rates]:
     """The scenarios and the rates; whatever is fixed serves as many paths as the rest has."""
     given = _given(r)
+    _require_first_year(r, tables[0]._origin)
     nsim = next((each.nsim for each in tables if each._stochastic), given._paths or 1)
     if len({each._origin for each in tables} - {0}) > 1:
         years = " and ".join(str(each._origin) for each in tables)
         raise InputError(f"scenarios valued together must start from one year; got {years}")
-    if out_of_step(driver for each in tables for driver in each._drivers):
+    if len(tables) > 1 and tied_by_seed(tables[0]._drivers, tables[1]._drivers):
         warn(
             "the two sets of scenarios were drawn from the start of one seed, so they share random "
-            "numbers across paths and standard errors are wrong; pass one RandomStream to both, "
-            "or use different seeds"
+            "numbers; pass one RandomStream to both, use different seeds, or simulate them "
+            "jointly with fit_populations"
         )
     if isinstance(given, ShortRates) and given.scheme == "annual":
         if any(_start(given.provenance) == _start(each.provenance) for each in tables):

@@ -1,7 +1,7 @@
 """A closed plan of pensioners of one age, as in section 1.4 of Viviano's thesis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..lsmc._distribution import Distribution, known
 from ..lsmc._estimate import estimate
 from ..scenarios._dense import scenarios_from
 from ..scenarios._line import Line, line
-from ..scenarios._rates import Rates, warn_if_percent
+from ..scenarios._rates import Rates, YearlyRates, warn_if_percent
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._streams import RandomStream, as_stream, counter_normals
 from ._annuity import AnnuityClaim, checked_wang
@@ -75,6 +75,13 @@ class PensionPlan:
         normals = counter_normals(self.key, "pension assets", slice(0, self.nsim), years)
         return np.exp(self.sigma * normals - self.sigma**2 / 2)
 
+    def without_interest_risk(self) -> "PensionPlan":
+        """The plan if today's forward rates came true."""
+        years = max(self.life(each).years for each in (self.reference, self.members))
+        bonds = self.rates._bonds(0, years)
+        today = (self.rates._discounts(0, years) if bonds is None else bonds).mean(axis=1)
+        return replace(self, rates=YearlyRates(-np.diff(np.log(today), prepend=0.0), first=0))
+
     @property
     def cluster(self) -> int | None:
         return self.reference._cluster or self.members._cluster
@@ -115,9 +122,10 @@ def pension_plan(
         raise InputError("a plan is valued at several dates, each on its own state; leave out pred")
     tables = [scenarios_from(each) for each in (mort_rates, plan_rates) if each is not None]
     tables, rates = on_common_paths(tables, r, r0)
-    if nsim is not None and (rates.stochastic or any(each._stochastic for each in tables)):
+    simulated = rates.stochastic or any(each._stochastic for each in tables)
+    if nsim is not None and simulated:
         raise InputError("nsim is for fixed mortality and interest; these have their own paths")
-    paths = tables[0].nsim if tables[0].nsim > 1 else _USUAL_PATHS
+    paths = tables[0].nsim if simulated else _USUAL_PATHS
     given = options.get("seed")
     stream = RandomStream(tables[0].provenance.seed or 0) if given is None else as_stream(given)
     warn_if_percent("sigma", checks.number("sigma", sigma, minimum=0))

@@ -65,7 +65,7 @@ def calibrate_wang(
 
     best = annuity(0.0).mean()
     far = (LARGEST_WANG - _STEP) * (1 if price > best else -1)
-    if (annuity(far).mean() - price) * (best - price) > 0:
+    if annuity(far).mean() == best or (annuity(far).mean() - price) * (best - price) > 0:
         raise InputError(
             f"no Wang transform gives the price {price:g}: the annuity is worth {best:.5g} with "
             f"none, and {annuity(far).mean():.5g} with lambda {far:.0f}; give the price of 1 a year"

@@ -1,4 +1,4 @@
-"""The thesis's chapter 4 example. Yearly steps keep it quick and change no relative error."""
+"""The thesis's chapter 4 example. Yearly steps keep it quick."""
 
 import numpy as np
 

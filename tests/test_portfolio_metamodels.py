@@ -63,6 +63,13 @@ def test_validation_shows_the_error_of_sampling_policies(method):
     assert abs(sampled.mean() / full.mean() - 1) < 0.1
 
 
+def test_gb2_follows_a_value_that_is_proportional_to_the_asset():
+    frame = BOOK.to_frame().query("product == 'annuity'")
+    full, sampled = (sb.value_portfolio(frame, **SETTING, method=m) for m in ("lsmc", "gb2"))
+    # Only the slight curvature of the log value in age is left unfitted.
+    assert_allclose(sampled.values, full.values, rtol=2e-3)
+
+
 def test_gb2_fits_are_maxima_of_scipys_density_and_have_its_mean():
     random = np.random.RandomState(1)
     design = np.column_stack([np.ones(400), random.randn(400)])

@@ -93,9 +93,9 @@ def value_portfolio(
     ``rate_risk_price``, and the ``asset`` (a ``GeometricBrownian``) earns its premium.
 
     ``method`` is ``"lsmc"`` on every policy; ``"representative"`` or ``"gb2"``, on
-    ``n_representative`` (100) of them, with slopes for each product unless ``pooled`` as in the
-    thesis; or ``"nested"``. One seed gives all four the same scenarios. ``stratify`` draws their
-    market shocks as a Latin hypercube. With ``decrement=False`` nobody dies before ``T``.
+    ``n_representative`` (100) of them, where ``pooled`` selects the thesis's regressors; or
+    ``"nested"``. One seed gives all four the same scenarios. ``stratify`` draws their market
+    shocks as a Latin hypercube. With ``decrement=False`` nobody dies before ``T``.
 
     ``options`` are the estimator's, with the defaults ``order="auto"``, ``n_inner=2`` (32 if
     nested) and ``variance_reduction="antithetic+control"``. See docs/portfolios.md.
@@ -216,7 +216,7 @@ def _valued(
     fits, singles = fits[: len(names)], fits[len(names) :]
     values = [fit.pathwise if method == "nested" else fit.values for fit in fits]
     if singles:
-        values = list(totals @ _by_gb2(singles, chosen))
+        values = list(totals @ _by_gb2(singles, chosen, settings["pooled"]))
     total, *parts = (
         _fields(fit, each, whole, method, setting.shocks) for fit, each in zip(fits, values)
     )
@@ -232,10 +232,14 @@ def _facts(settings: Mapping[str, Any], in_force: int) -> dict[str, object]:
     }
 
 
-def _by_gb2(singles: list[Distribution], chosen: Representatives) -> Floats:
-    regression = singles[0]._fitted("state")
-    payoffs = np.array([fit.pathwise for fit in singles])
-    return two_stage(regression.proxy._inputs(regression.state), payoffs, chosen)
+def _by_gb2(singles: list[Distribution], chosen: Representatives, pooled: bool) -> Floats:
+    """The scale is exponential in the predictors, so sums of money enter by their logarithms,
+    except among the thesis's regressors."""
+    state = singles[0].state.drop(columns=list(singles[0].dropped))
+    for name in state.columns.intersection([] if pooled else ["S", "projected value"]):
+        state[name] = np.log(state[name]) if (state[name] > 0).all() else state[name]
+    predictors = ((state - state.mean()) / state.std()).to_numpy(dtype=float).T
+    return two_stage(predictors, np.array([fit.pathwise for fit in singles]), chosen)
 
 
 def _fields(

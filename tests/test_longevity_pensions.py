@@ -91,6 +91,22 @@ def test_the_coefficient_inverts_the_expected_divisor(sim, short_rates):
     assert pension.standard_error() == pytest.approx(200 * found.standard_error())
 
 
+def test_a_life_table_takes_the_calendar_of_the_second_life(fit):
+    table, spouse = sb.life_table(fit, year=2011), sb.SecondLife(62, fit.forecast())
+    by_year, by_time = (
+        sb.transformation_coefficient(table, r=0.02, second_life=spouse, **date).mean()
+        for date in ({"year": 2020}, {"T": 9})
+    )
+    assert by_year == by_time
+    with pytest.raises(sb.InputError, match="either T="):
+        sb.transformation_coefficient(table, r=0.02, second_life=spouse)
+
+
+def test_an_annuity_is_not_taken_for_its_coefficient(sim):
+    with pytest.raises(sb.InputError, match="1 over an annuity"):
+        sb.ndc_pension([1000], 0.02, sb.calculate_annuity(sim, T=5, x=65, r=0.02))
+
+
 def test_each_contribution_grows_from_its_own_year():
     expected = 1000 * (1.02**40 - 1) / 0.02 * 0.05
     assert sb.ndc_pension([1000] * 40, 0.02, 0.05) == pytest.approx(expected, rel=ROUNDING)

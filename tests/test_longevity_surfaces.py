@@ -71,12 +71,44 @@ def test_observed_rates_go_before_a_simulation(ew, data, fit, sim):
     assert_array_equal(sb.life_expectancy(both, T=5).values, sb.life_expectancy(sim, T=5).values)
 
 
+@pytest.mark.parametrize("blended", [False, True])
+def test_a_forecast_has_the_past_of_its_simulation_where_cells_had_no_weight(data, blended):
+    window = {"clip": 3, "years": range(1991, 2012), "exclude_years": [2003], "engine": "native"}
+    if blended:
+        fit = sb.fit_ensemble(data, [sb.apc(), sb.cbd()], method="smape", h=3, **window)
+    else:
+        fit = sb.fit(sb.apc(), data, **window)
+    forecast, sim = fit.forecast(h=30), fit.simulate(nsim=2, h=1, seed=1)
+    past = sb.life_table(forecast, year=2003, close_table=False)
+    assert_allclose(past.m, sim.select(years=2003)[:, 0], rtol=ROUNDING)
+    # The cohort aged 60 in the last year is clipped.
+    annuity = sb.calculate_annuity(forecast, T=0, x=60, r=0.0)
+    expectancy = sb.life_expectancy(forecast, T=0, x=60)
+    assert expectancy.mean() == pytest.approx(0.5 + annuity.mean(), rel=ROUNDING)
+
+
+def test_observed_rates_of_another_population_are_warned_of(data, fit, sim):
+    lighter = sb.MortalityData(0.6 * data.deaths, data.exposures)
+    for projection in (fit.forecast(), sim):
+        with pytest.warns(sb.DataWarning, match="typically (59|60|61)% of"):
+            sb.with_observed(projection, lighter)
+
+
+def test_observed_rates_do_not_hide_a_shared_seed(data, sim):
+    other = sb.fit(sb.lc(), data, years=range(1981, 2012), engine="native")
+    spouse = sb.SecondLife(62, other.simulate(nsim=sim.nsim, h=40, seed=1))
+    with pytest.warns(UserWarning, match="share random numbers"):
+        sb.calculate_annuity(sb.with_observed(sim, data), T=1, x=65, r=0.02, second_life=spouse)
+
+
 def test_sources_that_cannot_serve_are_refused(ew, data, fit):
     grouped = sb.MortalityData(data.deaths, data.exposures, open_age=True)
     for call, message in (
         (lambda: sb.life_expectancy(grouped, T=0, kind="period"), r"open group 89\+"),
         (lambda: sb.with_observed(fit.forecast(), grouped), r"open group 89\+"),
         (lambda: sb.life_expectancy(fit, T=1), "h=25"),
+        (lambda: sb.life_expectancy(fit.forecast(), 2030), "pass year=2030"),
+        (lambda: sb.life_expectancy(np.ones((1, 9, 2)), ages=[65], year=2030), "no calendar"),
         (lambda: sb.with_observed(fit, data), "forecast or a simulation"),
         (lambda: sb.with_observed(fit.forecast(), ew.select(None, range(1961, 2000))), "hold 2011"),
         (lambda: sb.with_observed(fit.forecast(), ew.select(range(70, 95))), "no ages 60-69"),
@@ -157,7 +189,7 @@ def test_a_grid_names_the_whole_horizon_and_refuses_what_is_too_large(sim):
 
 
 def test_plots_show_the_figures(grid):
-    ax = grid.plot(65, levels=[90], label="men")
+    ax = grid.plot(65, levels=[0.9], label="men")
     assert_allclose(ax.lines[0].get_ydata(), grid.mean().loc[65])
     band = ax.collections[0].get_paths()[0].vertices
     assert band[:, 1].max() == pytest.approx(grid.quantile(0.95).loc[65, 2025])

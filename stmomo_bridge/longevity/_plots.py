@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import charts, checks
+from .._base import charts
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from ..data._axes import locate
+from ..fitting._forecast import percent
 
 if TYPE_CHECKING:
     from ._grid import LongevityGrid
@@ -39,7 +40,7 @@ def fans(
     chosen = locate("ages", ages, grid.ages)
     if ages is None:
         chosen = spaced(chosen.size, _MOST_CURVES)
-    levels = [checks.number("levels", level, above=0, below=100) for level in np.ravel(levels)]
+    levels = [percent(level) for level in np.ravel(levels)]
     title = textwrap.fill(grid.name, 60)
     if levels and grid._cells[0]._stochastic:
         title += f"\nmean with {', '.join(f'{level:g}' for level in levels)}% bands"

@@ -1,6 +1,7 @@
 """Past and future death rates as one surface, whatever they come from."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,18 +9,24 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, Paths
-from .._base.errors import InputError
+from .._base.errors import DataWarning, InputError, warn
 from .._base.results import Provenance, record, span
 from ..data._axes import require_single
 from ..data._conversion import m_from_q
 from ..data._life_table import LifeTable
 from ..data._mortality import MortalityData
 from ..data._rate_table import RateTable
+from ..fitting._ensemble_forecast import EnsembleForecast
 from ..fitting._fit import Fitted
 from ..fitting._forecast import Forecast
 from ..models._likelihood import fitted_rates
+from ..models._parameters import Parameters
+from ..models._problem import FitProblem
 from ..scenarios._dense import DenseScenarios, dense, refuse_open_group, scenarios_from, widened
 from ..scenarios._scenarios import Cells, Future, Scenarios
+
+_OTHER_POPULATION = 1.25
+"""Observed and projected rates that differ by this factor at most ages are hardly of one people."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +62,10 @@ class SplicedScenarios(Scenarios):
     @property
     def _cluster(self) -> int | None:
         return self.future._cluster
+
+    @property
+    def _drivers(self) -> set[tuple[str, bytes]]:
+        return self.future._drivers
 
     def _take(self, paths: Paths) -> "SplicedScenarios":
         return replace(self, future=self.future._take(paths))
@@ -107,12 +118,24 @@ def _ending_today(table: RateTable, source: Provenance | None = None) -> DenseSc
     )
 
 
-def _fitted(fit: Fitted | Forecast) -> DenseScenarios:
-    problem = fit.problem
-    rates = fitted_rates(problem, fit.parameters)
+def _fitted(problem: FitProblem, parameters: Parameters) -> RateTable:
     kind = "q" if problem.model.link == "logit" else "m"
-    table = RateTable(rates, kind=kind, ages=problem.ages, years=problem.years)
-    return _ending_today(table, fit.provenance)
+    rates = fitted_rates(problem, parameters)
+    return RateTable(rates, kind=kind, ages=problem.ages, years=problem.years)
+
+
+def _past(forecast: Forecast | EnsembleForecast) -> RateTable:
+    """The fitted years. As in a simulation, the index models supply the terms with no weight."""
+    if isinstance(forecast, EnsembleForecast):
+        tables = [_past(member) for member in forecast.members.values()]
+        blend = np.prod([one._m**w for one, w in zip(tables, forecast.weights[:, 0])], axis=0)
+        return RateTable(blend, kind="m", ages=forecast.ages, years=tables[0].years)
+    terms, dynamics = forecast.parameters, forecast.outlook.dynamics
+    if dynamics.period is not None:
+        terms = replace(terms, kt=dynamics.period.moments(*terms.years[[0, -1]])[0])
+    if dynamics.cohort is not None:
+        terms = replace(terms, gc=dynamics.cohort.moments(*terms.cohorts[[0, -1]])[0][0])
+    return _fitted(forecast.problem, terms)
 
 
 def _spliced(past: DenseScenarios, future: Scenarios, made: Provenance) -> Scenarios:
@@ -133,9 +156,9 @@ def surface(rates: Any, *, ages: Any = None, rate_type: Any = None, x: Any = Non
         refuse_open_group(rates.to_rates())
         rates = _ending_today(rates.to_rates())
     elif isinstance(rates, Fitted):
-        rates = _fitted(rates)
-    elif isinstance(rates, Forecast):
-        rates = _spliced(_fitted(rates), scenarios_from(rates), rates.provenance)
+        rates = _ending_today(_fitted(rates.problem, rates.parameters), rates.provenance)
+    elif isinstance(rates, (Forecast, EnsembleForecast)):
+        rates = _spliced(_ending_today(_past(rates)), scenarios_from(rates), rates.provenance)
     return scenarios_from(rates, ages=ages, rate_type=rate_type, x=x)
 
 
@@ -156,7 +179,32 @@ def time_of(scenarios: Scenarios, T: Any, year: Any) -> Any:
         raise InputError(
             f"pass either T=, the years since {scenarios._origin}, or year=, the calendar year"
         )
-    return T if year is None else checks.integer("year", year) - scenarios._origin
+    origin, last = scenarios._origin, scenarios._last_time
+    if year is not None:
+        if (year := checks.integer("year", year)) > last and not origin:
+            raise InputError(
+                f"the rates have times up to {last} and no calendar; got year {year}; pass T=, "
+                "or label them with as_scenarios(rates, ages=..., years=...)"
+            )
+        return year - origin
+    if checks.integer("T", T) > max(last, origin / 2) and origin:
+        raise InputError(f"T counts the years since {origin}; got {T}; for a date, pass year={T}")
+    return T
+
+
+def _warn_of_a_step(observed: Floats, future: Scenarios) -> None:
+    """Compare the last observed m with the projection's, as another population's would differ."""
+    cells = Cells(future.ages, np.full(future.ages.size, max(future._first_time, 0)))
+    with suppress(InputError):  # A missing rate is refused only where it is read.
+        projected = future._take(slice(0, 1))._force(cells)[:, 0]
+        usable = np.isfinite(observed) & np.isfinite(projected) & (projected > 0)
+        ratio = np.median(observed[usable] / projected[usable]) if usable.any() else 1.0
+        if not 1 / _OTHER_POPULATION < ratio < _OTHER_POPULATION:
+            warn(
+                f"in {future._origin} the observed rates are typically {ratio:.0%} of those that "
+                "the projection starts from; check that both are of the same population",
+                DataWarning,
+            )
 
 
 def with_observed(projection: Any, data: MortalityData | RateTable) -> Scenarios:
@@ -164,7 +212,7 @@ def with_observed(projection: Any, data: MortalityData | RateTable) -> Scenarios
 
     Indexes for past years then follow the observed rates for as long as there are any, and the
     projection after that. The data must cover the projection's ages and its last fitted year;
-    their other ages and later years are not used.
+    their other ages and later years are not used. Data far from the projection give a warning.
     """
     table = data.to_rates() if isinstance(data, MortalityData) else data
     checks.instance("data", table, RateTable, "MortalityData or a RateTable")
@@ -180,5 +228,6 @@ def with_observed(projection: Any, data: MortalityData | RateTable) -> Scenarios
         )
     table = table.select(future.ages, table.years[table.years <= today])
     refuse_open_group(table)
+    _warn_of_a_step(table._m[:, -1], future)
     made = record({"observed": span(table.years)}, source=future.provenance)
     return _spliced(_ending_today(table), future, made)

@@ -33,8 +33,9 @@ def life_table(
     """The period table of a calendar ``year``, or the table of the ``cohort`` born in a year.
 
     ``rates`` is data, a fit, a forecast, a rate table or scenarios. The table starts at age ``x``,
-    by default the youngest, and ends with q = 1 at ``omega``, or at the last given age if it is
-    not closed. The table of scenarios has their mean survival curve from age ``x``.
+    by default the youngest, and ends with q = 1 at ``omega``. If it is not closed it ends at the
+    last given age, and its ``e`` carries that age's rate on. The table of scenarios has their mean
+    survival curve from age ``x``.
     """
     if (year is None) == (cohort is None):
         raise InputError("pass either year= for a period table or cohort= for a cohort table")

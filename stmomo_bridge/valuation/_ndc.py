@@ -57,7 +57,9 @@ def transformation_coefficient(
         other = checks.instance("second_life", second_life, SecondLife, "a SecondLife(x=...)")
         tables.append(tables[0] if other.mort_rates is None else surface(other.mort_rates))
         lives, alone = [x, other.x], [other.first_alone, other.reversion]
-    T = time_of(tables[0], T, year)
+    # A life table has no calendar, so the date is that of the first rates that have one.
+    calendar = max(tables, key=lambda each: each._last_time < float("inf"))
+    T = time_of(calendar, T, year)
     tables, interest = on_common_paths(tables, r, r0)
     table: dict[str, Any] = dict(kind=kind, close_table=close_table, closure=closure, omega=omega)
     lines = tuple(line(each, age, T, **table) for each, age in zip(tables, lives))
@@ -91,9 +93,11 @@ def ndc_pension(contributions: Any, gdp_growth: Any, coefficient: Any, *, window
     ``gdp_growth`` is a number; a Series by year, if ``contributions`` is one too; or a vector
     that starts ``window`` years before the first contribution and ends two before the last.
 
-    A ``coefficient`` that is a number gives a number, and a ``Distribution`` gives one too.
+    A ``coefficient`` that is a number gives a number, and a ``Distribution`` a distribution.
     """
     capital = notional_capital(contributions, gdp_growth, window)
+    name = "coefficient (1 over an annuity; 5% is 0.05)"
     if not isinstance(coefficient, Distribution):
-        return capital * checks.number("coefficient (5% is 0.05)", coefficient, above=0, maximum=1)
+        return capital * checks.number(name, coefficient, above=0, maximum=1)
+    checks.number(name, coefficient.mean(), above=0, maximum=1)
     return _as(coefficient, capital * coefficient, f"Pension from a capital of {capital:,.2f}")

@@ -13,9 +13,8 @@ from .._base.arrays import Floats
 from .._base.errors import FitError, FitWarning, InputError, warn
 from .._base.results import Provenance, record
 from ..models._arima import Arima, Arimas, Order
-from ..models._arima_fit import estimate_arima
 from ..models._arima_search import maximum_likelihood, smallest_root
-from ..models._dynamics import ArimaEstimator, Dynamics, IndexModel, estimate_dynamics
+from ..models._dynamics import Dynamics, IndexModel, estimate_dynamics
 from ..models._model import gapc
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
@@ -26,7 +25,7 @@ from ..scenarios._streams import RandomStream
 from ._fit import Fit
 from ._forecast import Forecast, checked, percents
 from ._named import about, each
-from ._outlook import Outlook, horizon, outlook, outlook_from
+from ._outlook import Outlook, arima_estimator, horizon, outlook, outlook_from
 from ._simulate import MAX_PATHS, assemble, index_laws
 
 OWN_INDEX = "kappa"
@@ -84,12 +83,9 @@ class _OwnProjection:
     own_include_constant: bool
 
     def model(self, name: str, own: Fit, drift_uncertainty: bool) -> IndexModel | None:
-        estimate: ArimaEstimator = estimate_arima
+        estimate = arima_estimator(own.engine)
         if self.own_method == "ols":
             estimate = partial(_reverting_ar, name)
-        elif own.engine == "r":
-            from ..r._engine import estimate_arima_in_r as estimate
-
         chosen = Projection(
             kt_method="iarima",
             kt_order=self.own_order,

@@ -2,7 +2,9 @@
 
 Table 1 of Nocito, Stochastic mortality projections: a comparison of the Lee-Carter and the
 Cairns-Blake-Dowd models using Italian data. The paper fits ISTAT's life tables; this fits the
-HMD's. Run it as: python -m examples.lee_carter_vs_cbd FOLDER
+HMD's, and docs/papers/longevity.md accounts for the differences.
+
+Run it as: python -m examples.lee_carter_vs_cbd FOLDER
 """
 
 from collections.abc import Sequence
@@ -33,6 +35,7 @@ male   2048 23.0 23.0
 male   2056 23.9 24.0
 male   2060 24.3 24.4
 """
+MODELS = ["LC", "CBD"]
 YEARS = (2016, 2024, 2032, 2040, 2048, 2056, 2060)
 ISTAT = {
     "female": (22.7, 23.8, 24.7, 25.5, 26.3, 27.5, 27.3),
@@ -42,15 +45,16 @@ ISTAT = {
 
 
 def projections(path: Path) -> dict[str, sb.RateTable | sb.Forecast]:
-    """Both models as the paper estimates them, on 1980-2012.
+    """Both models as the paper describes them, on 1980-2012, and Lee-Carter's m misread as q.
 
-    Its Cairns-Blake-Dowd ages end at 110, where the HMD has an open group; these end at 109.
+    Its Cairns-Blake-Dowd ages are 60-110 (section 5). The HMD's 110 is an open group, left out.
     """
     m, q = (sb.read_rates(path, kind=kind, years=range(1980, 2013)) for kind in "mq")
     lee_carter = sb.fit_classical(sb.lc(), m, ages=range(106)).forecast(h=48)
     return {
         "LC": sb.RateTable(sb.reed_merrell(lee_carter.rates), kind="q"),
-        "CBD": sb.fit_classical(sb.cbd(), q, ages=range(110)).forecast(h=48),
+        "CBD": sb.fit_classical(sb.cbd(), q, ages=range(60, 110)).forecast(h=48),
+        "LC, m as q": sb.RateTable(lee_carter.rates, kind="q"),
     }
 
 
@@ -72,16 +76,15 @@ def main(argv: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
             .unstack("model")
             .reindex(columns=list(models), level="model")
         )
-        expectancy[sex], differences[sex] = compared["mean"], compared["difference"]
+        expectancy[sex], differences[sex] = compared["mean"], compared["difference"][MODELS]
         pensions[sex] = pd.DataFrame(
-            {
-                model: {year: pension(rates, year) for year in YEARS}
-                for model, rates in models.items()
-            }
+            {model: {year: pension(models[model], year) for year in YEARS} for model in MODELS}
         )
+    table = _hmd.beside(EXPECTANCY, expectancy)
+    table.insert(2, ("LC", "m as q"), pd.concat(expectancy)["LC, m as q"])
 
     tables = {
-        "Period life expectancy (table 1)": _hmd.beside(EXPECTANCY, expectancy),
+        "Period life expectancy (table 1)": table,
         "Ours less ISTAT's projection": pd.concat(differences),
         "Yearly pension": pd.concat(pensions),
     }

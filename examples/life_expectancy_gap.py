@@ -4,7 +4,9 @@ The table of Bimonte, Gallo and Russolillo, Robustness of the cohort-period life
 under model uncertainty, and then intervals, ages beyond 90 and annuity factors.
 
 The poster names neither its youngest age, nor the variants of its models, nor the regression that
-stacks them. Those chosen here give its figures; docs/papers/longevity.md has the others.
+stacks them. The defaults here (ridge, ages 60-90, full Plat) were found by trial against its table.
+--method smape also gives its 1999 gaps. --method stacking, the non-negative least squares that
+sb.fit_ensemble takes by default, does not: its gaps are 0.14 to 0.23 years larger.
 
 Run it as: python -m examples.life_expectancy_gap FOLDER
 """
@@ -40,7 +42,8 @@ EXTENSIONS: dict[str, dict[str, Any]] = {
 def main(argv: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     parser = _hmd.parser(__doc__, *_hmd.count_files("ITA"))
     parser.add_argument("--series", nargs="+", choices=SERIES, default=SERIES)
-    parser.add_argument("--method", choices=("ridge", "stacking", "smape"), default="ridge")
+    methods = "ridge", "stacking", "smape"
+    parser.add_argument("--method", choices=methods, default="ridge", help="default: ridge")
     parser.add_argument("--youngest", type=int, default=60, help="the first age fitted")
     parser.add_argument("--nsim", type=int, default=5_000)
     parser.add_argument("--seed", type=int, default=1)
@@ -63,8 +66,9 @@ def main(argv: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
             gap = sb.life_expectancy_gap(rates, x=67, years=1999, **options)
             extended[series, name] = gap.to_frame().iloc[0]
 
+    setting = f"method={given.method!r}, ages {given.youngest}-90, full Plat"
     tables = {
-        "Gap and subsidy of the ensemble": _hmd.beside(GAP, ours).loc[list(ours)],
+        f"Gap and subsidy of the ensemble ({setting})": _hmd.beside(GAP, ours).loc[list(ours)],
         "Gap in 1999 by model": pd.DataFrame(by_model),
         "Gap in 1999 with 95% intervals": pd.DataFrame(extended).T,
     }

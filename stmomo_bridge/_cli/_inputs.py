@@ -14,7 +14,6 @@ from ._groups import flag_of
 from ._options import Data, Interest, Model, Mortality, Projection, Simulation, Table, Window
 from ._wording import hint, spoken_as
 
-_MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
 _SHORT_RATES = {"vasicek": "Vasicek", "cir": "CIR", "hull-white": "HullWhite"}
 _LAYOUT = ("series", "sheet", "columns", "where", "decimal")
 
@@ -69,7 +68,9 @@ def made(flag: str, maker: Any, arguments: Mapping[str, Any], **own: Any) -> Any
 
 def model(spec: _parse.Spec, link: str | None) -> "sb.Model":
     """A standard model. A link among its arguments wins."""
-    maker = getattr(sb, _known("--model", spec.name, _MODELS))
+    from ..models import _standard
+
+    maker = getattr(_standard, _known("--model", spec.name, _standard.STANDARD_MODELS))
     return made(f"--model {spec.name}", maker, ({"link": link} if link else {}) | spec.arguments)
 
 

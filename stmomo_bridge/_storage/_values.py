@@ -20,7 +20,6 @@ from ._types import TYPES, LostFunction, class_named, name_of
 
 ARRAY_KINDS = "biufU"
 _MAPPINGS: dict[str, Any] = {"dict": dict, "facts": Facts}
-_STANDARD_MODELS = ("lc", "rh", "apc", "cbd", "m6", "m7", "m8", "plat", "cbdx")
 
 
 class Unfamiliar(Exception):
@@ -84,7 +83,7 @@ class Encoder:
                 "standard errors need the function; save its .values, or use a named basis"
             )
         parts = {field.name: getattr(value, field.name) for field in fields(value)}
-        if isinstance(value, Model) and value.constructor in _STANDARD_MODELS:
+        if isinstance(value, Model) and value.constructor in _standard.STANDARD_MODELS:
             name = "standard model"
             parts = {part: parts[part] for part in ("constructor", "link", "options")}
         elif isinstance(value, Model):
@@ -123,7 +122,7 @@ class Decoder:
 
 def _built(name: str, parts: dict[str, Any]) -> Any:
     if name == "standard model":
-        if parts["constructor"] not in _STANDARD_MODELS:
+        if parts["constructor"] not in _standard.STANDARD_MODELS:
             raise Unfamiliar(f"the model {parts['constructor']!r}")
         return getattr(_standard, parts["constructor"])(link=parts["link"], **parts["options"])
     if name not in TYPES:

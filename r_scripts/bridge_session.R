@@ -11,6 +11,8 @@ load_stmomo <- function() {
   }, error = function(error) list(error = conditionMessage(error)))
 }
 
+set_generator <- function(seed) list2env(list(.Random.seed = seed), globalenv())
+
 # Evaluates `code`, then puts R's generator back: its seed, or its lack of one, and its kind.
 keeping_generator <- function(code) {
   seed <- globalenv()[[".Random.seed"]]
@@ -20,7 +22,7 @@ keeping_generator <- function(code) {
       suppressWarnings(RNGkind(kind[1], kind[2], kind[3]))
       rm(".Random.seed", envir = globalenv())
     } else {
-      assign(".Random.seed", seed, envir = globalenv())
+      set_generator(seed)
       RNGkind() # Reads the kind back from the seed.
     }
   })
@@ -32,7 +34,7 @@ keeping_generator <- function(code) {
 with_stream <- function(state, code) {
   keeping_generator({
     seed <- readBin(state, "integer", n = length(state) / 4)
-    assign(".Random.seed", seed, envir = globalenv())
+    set_generator(seed)
     value <- code
     after <- globalenv()[[".Random.seed"]]
     same_kind <- identical(after[1], seed[1])
@@ -45,7 +47,7 @@ with_stream <- function(state, code) {
 
 # Calls the function called `name`. Returns its value, and a report of what else happened.
 guarded <- function(name, arguments, state) {
-  report <- NULL
+  notes <- new.env()
   fun <- get(name, mode = "function")
   run <- function() {
     if (is.null(state)) {
@@ -56,7 +58,7 @@ guarded <- function(name, arguments, state) {
     drawn$value
   }
   note <- function(entry) {
-    report <<- c(report, entry)
+    notes$report <- c(notes$report, entry)
     NULL
   }
   heard <- character()
@@ -69,7 +71,7 @@ guarded <- function(name, arguments, state) {
     interrupt = function(condition) note(list(interrupted = TRUE))
   )
   if (length(heard) > 0) note(list(warnings = heard))
-  list(value, report)
+  list(value, notes$report)
 }
 
 # Runs R code in a new environment that holds `values`. Returns the last value.

@@ -30,7 +30,6 @@ MODELS = {
 @pytest.mark.parametrize("link", ["log", "logit"])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_with_weights_clipping_and_an_offset(ew, name, link):
-    """On this window, StMoMo's Renshaw-Haberman converges only from the native estimates."""
     rng, model, shape = np.random.default_rng(1), MODELS[name](link=link), (14, 18)
     options = {"weights": rng.choice([0.5, 1, 2], shape), "offset": rng.normal(0, 0.01, shape)}
     theirs, ours = (small_fit(model, ew, engine=engine, **options) for engine in ("r", "native"))
@@ -51,6 +50,16 @@ def test_a_fit_and_its_stream_are_those_of_a_script(ew):
     np.testing.assert_array_equal(fit.kt, expected["kt"])
     assert stream.uniform(1) == expected["following"]
     assert fit.provenance.versions["StMoMo"] == r("packageDescription('StMoMo')$Version")
+
+
+def test_a_fit_that_stmomo_cannot_finish_starts_again_from_the_native_one(ew):
+    start = small_fit(sb.lc(), ew)
+    ours = small_fit(sb.rh(), ew, start=start)
+    alone = """fit(rh(), Dxt = f$Dxt, Ext = f$Ext, ages = f$ages, years = f$years, wxt = f$wxt,
+                   start.ax = f$ax, start.bx = f$bx, start.kt = f$kt, verbose = FALSE)$conv"""
+    assert not r("set.seed(1); " + alone, f=sb.to_r(start))
+    theirs = small_fit(sb.rh(), ew, start=start, engine="r")
+    assert theirs.loglik == pytest.approx(ours.loglik, abs=1e-6)
 
 
 def test_hunt_and_villegas_with_a_cell_without_deaths_is_finite(ew):

@@ -68,7 +68,8 @@ def _embedded_r() -> tuple[Any, Any]:
             # About Ctrl-C off the main thread, and environment variables that R sets itself.
             warnings.simplefilter("ignore", UserWarning)
             # Else R would load whatever .RData file lies in the working folder.
-            embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
+            options: Any = ("rpy2", "--quiet", "--no-save", "--no-restore")
+            embedded.set_initoptions(options)
             rinterface.initr()
     return rinterface, openrlib.rlock
 

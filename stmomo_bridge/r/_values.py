@@ -27,6 +27,7 @@ def _vector(kind: Any, flat: np.ndarray) -> Any:
 def _array(value: Any) -> Any:
     """Numbers become doubles, as R's integers stop at 2^31; NaN becomes NA."""
     array = np.asarray(value)
+    vector: Any
     if array.dtype == bool:
         vector = rinterface.BoolSexpVector(array.ravel(order="F").tolist())
     elif array.dtype.kind in "OU" and any(isinstance(item, str) for item in array.flat):

@@ -156,7 +156,7 @@ def longevity_capital(
     if not scenarios._lawless and "n_inner" not in options:
         options.setdefault("variance_reduction", "antithetic")
     value, cost = estimate_parts(
-        _Book(lines, rates, 1, totals, shock),
+        _Book(lines, rates, 1, totals.astype(np.float64), shock),
         names=["The book's value in a year, discounted", "The cost of the shock"],
         settings={"r": recorded(rates), "p": p, "shock": shock, **table},
         source=scenarios.provenance,

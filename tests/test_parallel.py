@@ -76,6 +76,18 @@ def tasks_run(client):
     return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
 
+@pytest.mark.parametrize("where", ["one thread", "threads", "cluster"])
+def test_a_warning_in_a_task_reaches_the_line_of_the_caller(where, request, ew):
+    cluster = request.getfixturevalue("client") if where == "cluster" else None
+    last = ew.select(ages=range(60, 70))
+    grouped = sb.MortalityData(last.deaths, last.exposures, open_age=True)
+    with sb.resources(workers=1 + (where == "threads"), client=cluster):
+        with pytest.warns(sb.DataWarning, match="open group 69") as caught:
+            sb.compare([sb.lc(), sb.apc()], grouped, h=0)
+    # One from the check of the window, and one from the task of each model.
+    assert [each.filename for each in caught if each.category is sb.DataWarning] == [__file__] * 3
+
+
 def streamed(fit, _):
     sim = fit.simulate(30_000, 35, seed=1, rng="counter")
     return sb.calculate_annuity(sim, 10, 65, 0.03, order=2, variance_reduction="antithetic").values

@@ -1,10 +1,13 @@
 """The errors and warnings of the package."""
 
+import os
 import sys
+import traceback
 import warnings
+from contextvars import ContextVar
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 class Error(Exception):
@@ -47,9 +50,17 @@ class RWarning(BridgeWarning):
     """R raised a warning."""
 
 
+Notice = tuple[str, type[BridgeWarning]]
+HELD_BACK: ContextVar[list[Notice] | None] = ContextVar("held back", default=None)
+"""Where a task keeps its warnings: the user's code is not on its stack, or on its machine."""
+
+
 def warn(message: str, category: type[BridgeWarning] = BridgeWarning) -> None:
     """Warn at the line of the user's code that called into the package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    if (held := HELD_BACK.get()) is not None:
+        held.append((message, category))
+        return
+    # The outermost of the package's frames, as a library may stand between two of them.
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
+    depth = max((i for i, file in enumerate(files) if file.startswith(_PACKAGE)), default=0)
+    warnings.warn(message, category, stacklevel=depth + 2)

@@ -4,16 +4,16 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import Context, ContextVar
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Generator, TypeVar
+from typing import Any, TypeVar
 
 from . import checks, machine
-from .errors import InputError
+from .errors import HELD_BACK, InputError, Notice, warn
 
 _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")
@@ -90,15 +90,19 @@ def _blas_libraries() -> Any:
 single_threaded_blas = _SingleThreadedBlas()
 
 
-def _run(function: Callable[[_Shared, _Task], _Out], shared: _Shared, task: _Task) -> _Out:
-    """One task. Work that it spreads in turn stays on its thread."""
+def _run(
+    function: Callable[[_Shared, _Task], _Out], shared: _Shared, task: _Task
+) -> tuple[_Out, list[Notice]]:
+    """One task's result and warnings. Work that it spreads in turn stays on its thread."""
+    notices: list[Notice] = []
 
     def alone() -> _Out:
         _RESOURCES.set(_Resources(workers=1, progress=False))
+        HELD_BACK.set(notices)
         return function(shared, task)
 
     with single_threaded_blas:
-        return Context().run(alone)
+        return Context().run(alone), notices
 
 
 def _on_threads(
@@ -106,7 +110,7 @@ def _on_threads(
     shared: _Shared,
     tasks: Sequence[_Task],
     workers: int,
-) -> Generator[_Out, None, None]:
+) -> Generator[tuple[_Out, list[Notice]], None, None]:
     with single_threaded_blas:
         if workers == 1 or len(tasks) < 2:
             yield from (_run(function, shared, task) for task in tasks)
@@ -136,7 +140,7 @@ def _run_remotely(common: _Parcel, task: _Parcel) -> Any:
 
 def _on_cluster(
     function: Callable[[_Shared, _Task], _Out], shared: _Shared, tasks: Sequence[_Task], client: Any
-) -> Generator[_Out, None, None]:
+) -> Generator[tuple[_Out, list[Notice]], None, None]:
     # Submitted rather than scattered, so that the scheduler can remake it when a worker dies.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Large object of size|Sending large graph")
@@ -148,6 +152,13 @@ def _on_cluster(
             yield futures.pop().result()
     finally:
         client.cancel([*futures, common])
+
+
+def _with_warnings(outcomes: Iterator[tuple[_Out, list[Notice]]]) -> Iterator[_Out]:
+    for result, notices in outcomes:
+        for notice in notices:
+            warn(*notice)
+        yield result
 
 
 def _with_progress(
@@ -180,13 +191,15 @@ def spread(
     The caller cuts the work into tasks that do not depend on the number of workers and that
     take well under a second, which is how long Ctrl-C waits. ``shared`` goes to a cluster once.
     ``local`` keeps on this machine work that costs less than sending it, or that writes in place.
+    A task's warnings are raised here, just before its result.
     """
     chosen = _RESOURCES.get()
     if chosen.client is not None and not local:
-        results = _on_cluster(function, shared, tasks, chosen.client)
+        outcomes = _on_cluster(function, shared, tasks, chosen.client)
     else:
-        results = _on_threads(function, shared, tasks, chosen.workers or machine.cores())
-    with closing(results):
+        outcomes = _on_threads(function, shared, tasks, chosen.workers or machine.cores())
+    with closing(outcomes):
+        results = _with_warnings(outcomes)
         if chosen.progress or (chosen.progress is None and sys.stderr and sys.stderr.isatty()):
             quiet_seconds = 0.0 if chosen.progress else _QUIET_SECONDS
             yield from _with_progress(results, label, len(tasks), quiet_seconds)

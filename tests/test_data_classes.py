@@ -141,6 +141,17 @@ def test_a_projected_table_values_through_the_annuity_call():
     assert annuity.mean() == pytest.approx(0.9 * np.exp(-0.03) + 0.81 * np.exp(-0.06), rel=ROUNDING)
 
 
+def test_a_projection_keeps_an_open_age_group_and_its_rate():
+    table = sb.LifeTable.from_m([0.1, 0.2], ages=[84, 85])
+    rates = table.project(0.0, base_year=2000)
+    with pytest.raises(sb.InputError, match="open group 85"):
+        sb.calculate_annuity(rates, T=0, x=84)
+    annuity = sb.calculate_annuity(rates.life_table(year=2010), T=0, x=84)
+    assert annuity.mean() == pytest.approx(np.exp(-0.1 - 0.2 * np.arange(36)).sum(), rel=ROUNDING)
+    halved = table.project(0.5, base_year=2000, h=1).q.loc[85, 2001]
+    assert halved == pytest.approx((1 - np.exp(-0.2)) / 2, rel=ROUNDING)
+
+
 def test_a_curve_has_constant_forwards_between_and_beyond_its_maturities():
     curve = sb.YieldCurve([3, 1], [0.03, 0.01], compounding="continuous")
     times = [0, 0.5, 2, 3, 5]

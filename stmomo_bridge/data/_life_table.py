@@ -74,6 +74,11 @@ class LifeTable(Result):
         return table
 
     @property
+    def _open_age(self) -> bool:
+        """Whether the last age is an open group with a known rate, so that its q of 1 is formal."""
+        return bool(self._q[-1] == 1 and np.isfinite(self._m[-1]))
+
+    @property
     def q(self) -> pd.Series:
         """The probability of death before the next age."""
         return self.to_frame()["q"]
@@ -99,7 +104,8 @@ class LifeTable(Result):
         """Rates for ``base_year``, which are this table's, and for the ``h`` years after it.
 
         q(x, t) = q(x, t - 1) (1 - i(x, t)), except that a q of 1 stays 1. ``scale`` gives i: a
-        number, an ``ImprovementScale``, a Series by age or a DataFrame by age and year.
+        number, an ``ImprovementScale``, a Series by age or a DataFrame by age and year. An open
+        age group stays one, and starts from q = 1 - exp(-m).
         """
         from ._rate_table import RateTable
 
@@ -112,10 +118,13 @@ class LifeTable(Result):
         forms = "a number, an ImprovementScale, a Series by age or a DataFrame by age and year"
         checks.instance("scale", scale, ImprovementScale, forms)
         factors = np.cumprod(1 - scale._at(self.ages, years[1:]), axis=1)
-        q = np.column_stack([self._q, self._q[:, None] * factors])
-        q[self._q == 1] = 1
+        base = np.append(self._q[:-1], q_from_m(self._m[-1:])) if self._open_age else self._q
+        q = np.column_stack([base, base[:, None] * factors])
+        q[base == 1] = 1
         label = ", ".join(filter(None, (self.label, scale.label)))
-        return RateTable(q, kind="q", ages=self.ages, years=years, label=label)
+        return RateTable(
+            q, kind="q", ages=self.ages, years=years, label=label, open_age=self._open_age
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The columns m, q, l, d, L, T and e by age, from 100,000 lives at the first age."""

@@ -128,7 +128,8 @@ class RateTable(Result):
                 DataWarning,
             )
         if self.kind == "q":
-            return LifeTable(rates, ages=part.ages, label=label)
+            table = LifeTable(rates, ages=part.ages, label=label)
+            return table._opened(table._m[-1]) if part.open_age else table
         return LifeTable.from_m(
             rates, ages=part.ages, label=label, open_age=part.open_age, conversion=conversion
         )

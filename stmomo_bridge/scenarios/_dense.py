@@ -126,7 +126,7 @@ def refuse_open_group(table: RateTable) -> None:
 def _from_life_table(table: LifeTable) -> DenseScenarios:
     """An open group's rate goes on at every later age, as it does in the table's own figures."""
     force, ages = table._m, table.ages
-    if table._q[-1] == 1 and np.isfinite(force[-1]) and ages[-1] < _YOUNGEST_OPEN_AGE:
+    if table._open_age and ages[-1] < _YOUNGEST_OPEN_AGE:
         ages = np.arange(ages[0], OLDEST)
         force = np.pad(force, (0, ages.size - force.size), mode="edge")
     return dense(force[:, None, None], ages, first=None, random=False)

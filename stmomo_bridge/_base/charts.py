@@ -1,6 +1,6 @@
 """Chart primitives on plain arrays. Each draws on the given axes, or new ones, and returns them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,15 @@ def panels(rows: int = 1, columns: int = 1) -> list[Any]:
     return list(grid.flat)
 
 
+def panels_for(count: int) -> list[Any]:
+    """``count`` axes of a new figure, in a square of four or in rows of up to three."""
+    columns = 2 if count == 4 else min(count, 3)
+    axes = panels(-(-count // columns), columns)
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]
+
+
 def labelled(ax: Any, *, title: str = "", x: str = "", y: str = "") -> Any:
     """Axes in the house style."""
     ax = panels()[0] if ax is None else ax
@@ -32,6 +41,12 @@ def labelled(ax: Any, *, title: str = "", x: str = "", y: str = "") -> Any:
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def legend(ax: Any, *entries: Any, outside: bool = False) -> None:
+    """A legend in the house style, within the axes or to their right."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if outside else {}
+    ax.legend(*entries, frameon=False, fontsize="small", **place)
 
 
 def whole_ticks(axis: Any) -> None:
@@ -47,8 +62,13 @@ def histogram(ax: Any, values: Floats, bins: Any, marks: Mapping[str, float]) ->
     for (label, position), style in zip(marks.items(), ("-", "--", ":", "-.")):
         ax.axvline(position, color=ACCENT, linestyle=style, linewidth=1.2, label=literal(label))
     if marks:
-        ax.legend(frameon=False, fontsize="small")
+        legend(ax)
     return ax
+
+
+def central_bands(values: Floats, levels: Iterable[float]) -> dict[float, Any]:
+    """For ``fan``: the bounds that hold each level, in percent, of every row's values."""
+    return {v: np.percentile(values, [50 - v / 2, 50 + v / 2], axis=1) for v in levels}
 
 
 def fan(

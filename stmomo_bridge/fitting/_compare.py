@@ -92,8 +92,7 @@ class Comparison(Result):
         for ax in (errors, coverage):
             charts.whole_ticks(ax.xaxis)
         names = [charts.literal(name) for name in self.names]
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        coverage.legend(lines, names, frameon=False, fontsize="small", **place)
+        charts.legend(coverage, lines, names, outside=True)
         return errors.figure
 
     @property

@@ -48,12 +48,9 @@ def index_fans(forecast: "Forecast") -> Any:
     indexes += [("gc", 0)] * (forecast.parameters.gc is not None)
     if not indexes:
         raise InputError(f"{forecast.model.name} has no index to plot; use plot_rates()")
-    columns = 3 if len(indexes) == 3 else min(len(indexes), 2)
-    axes = charts.panels(-(-len(indexes) // columns), columns)
+    axes = charts.panels_for(len(indexes))
     for ax, (index, term) in zip(axes, indexes):
         _index_fan(ax, forecast, index, term)
-    for spare in axes[len(indexes) :]:
-        spare.remove()
     title = f"{forecast.model.name} forecast with {_bands(forecast.level)}"
     axes[0].figure.suptitle(charts.literal(title))
     return axes[0].figure
@@ -84,5 +81,5 @@ def rate_fans(forecast: "Forecast", ages: Any, ax: Any) -> Any:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    charts.legend(ax, outside=True)
     return ax

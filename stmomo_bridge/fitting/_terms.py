@@ -32,18 +32,12 @@ def labelled_terms(model: Model, draws: Sequence[Parameters]) -> dict[str, pd.Da
 def plot_terms(model: Model, estimate: Parameters, draws: Sequence[Parameters] = ()) -> Any:
     """A figure with a panel for each estimated term, and the bands of any draws."""
     terms = labelled_terms(model, [estimate, *draws])
-    columns = 2 if len(terms) == 4 else min(len(terms), 3)
-    axes = charts.panels(-(-len(terms) // columns), columns)
+    axes = charts.panels_for(len(terms))
     for ax, (name, table) in zip(axes, terms.items()):
         values = table.to_numpy()
-        bands: Any = {
-            level: np.percentile(values[:, 1:], [50 - level / 2, 50 + level / 2], axis=1)
-            for level in ((95, 80, 50) if draws else ())
-        }
+        bands = charts.central_bands(values[:, 1:], (95, 80, 50) if draws else ())
         charts.labelled(ax, title=name, x=table.index.name)
         charts.fan(ax, table.index.to_numpy(), values[:, 0], bands)
     figure = axes[0].figure
-    for spare in axes[len(terms) :]:
-        spare.remove()
     figure.suptitle(charts.literal(model.name + (": 50, 80 and 95% intervals" if draws else "")))
     return figure

@@ -82,14 +82,13 @@ class BuyOut(Result):
 
     def plot(self, *, ax: Any = None) -> Any:
         """The expected top-up in each year, discounted, by its cause."""
-        ax = charts.labelled(
-            ax, title="The insurer's top-ups", x="year", y="% of today's liability"
-        )
+        title = "The insurer's top-ups"
+        ax = charts.labelled(ax, title=title, x="year", y="% of today's liability")
         whole, riskless = 100 * self._by_year / self.liability
         years = np.arange(1, whole.size + 1)
         ax.bar(years, whole, color=charts.INK, label="all")
         ax.plot(years, riskless, ".-", color=charts.ACCENT, label="with no investment risk")
-        ax.legend(frameon=False, fontsize="small")
+        charts.legend(ax)
         return ax
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:

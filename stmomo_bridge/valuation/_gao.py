@@ -81,9 +81,8 @@ class GaoPrice(Result):
     @property
     def exercise_probability(self) -> Any:
         """The chance that the annuity is worth more than 1 / c at maturity."""
-        return self._each(
-            "exercise probability", self.annuities, lambda a: a.exceedance(1 / self.c)
-        )
+        strike = 1 / self.c
+        return self._each("exercise probability", self.annuities, lambda a: a.exceedance(strike))
 
     def _only(self, results: Sequence[Distribution], name: str) -> Distribution:
         if len(results) > 1:
@@ -126,7 +125,7 @@ class GaoPrice(Result):
         ax.errorbar(along[order], price, 1.96 * error, marker=".", color=color, label=name)
         charts.whole_ticks(ax.xaxis)
         if label:
-            ax.legend(frameon=False, fontsize="small")
+            charts.legend(ax)
         return ax
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:

@@ -1,5 +1,6 @@
 """Argument checks. Each returns the value in its plain type or raises an ``InputError``."""
 
+import difflib
 import math
 import numbers
 import reprlib
@@ -71,6 +72,12 @@ def choice(name: str, value: object, allowed: Collection[str]) -> str:
         if isinstance(value, str) and value.lower() == word.lower():
             return word
     raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {shown(value)}")
+
+
+def suggestion(name: str, known: Collection[str], otherwise: str) -> str:
+    """The way out of an unknown name: the nearest known one, if any is near."""
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else otherwise
 
 
 def instance(name: str, value: object, kind: type[_T], source: str) -> _T:

@@ -45,6 +45,12 @@ class Provenance:
     """The provenance of the result that this one was computed from."""
 
 
+def made_with(provenance: Provenance) -> dict[str, object]:
+    """The seed and the engine, where there are any, as facts to print."""
+    facts = {"seed": provenance.seed, "engine": provenance.engine}
+    return {label: fact for label, fact in facts.items() if fact is not None}
+
+
 def record(
     settings: Mapping[str, Any],
     *,

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Floats
@@ -16,7 +15,7 @@ from ..models._arima_fit import estimate_arima
 from ..models._dynamics import ArimaEstimator, Dynamics, estimate_dynamics
 from ..models._likelihood import inverse_link
 from ..models._parameters import Parameters
-from ..models._problem import FitProblem, _by_label
+from ..models._problem import FitProblem, by_labels
 from ..models._projection import Projection
 
 MAX_HORIZON = 1000
@@ -52,11 +51,7 @@ def _future_offset(problem: FitProblem, h: int, oxt: Any) -> Floats:
                 FitWarning,
             )
         return np.zeros((ages.size, h))
-    table = checks.floats("oxt", oxt)
-    if isinstance(oxt, (pd.DataFrame, pd.Series)):
-        table = table[_by_label("oxt", oxt.index, ages, "age")]
-    if isinstance(oxt, pd.DataFrame):
-        table = table[:, _by_label("oxt", oxt.columns, years, "year")]
+    table = by_labels("oxt", oxt, ages, years)
     if table.shape not in ((), ages.shape, (ages.size, h)):
         raise InputError(
             f"oxt must be a number, one value for each of the {ages.size} ages, a table of shape "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
+from .._base.arrays import blocks
 from .._base.parallel import spread
 from .._base.results import Provenance, record
 from ..models._dynamics import IndexModel
@@ -21,12 +22,12 @@ MAX_PATHS = 2**31 - 1
 _DRAWS_AT_ONCE = 25
 
 
-def _outlooks(shared: tuple[Any, ...], draws: Sequence[Parameters]) -> list[Outlook]:
+def _outlooks_of(shared: tuple[Any, ...], draws: Sequence[Parameters]) -> list[Outlook]:
     problem, *settings = shared
     return [outlook(problem, parameters, *settings) for parameters in draws]
 
 
-def outlooks(
+def _outlooks(
     problem: FitProblem,
     draws: Sequence[Parameters],
     engine: str | None,
@@ -37,9 +38,9 @@ def outlooks(
     """The index models of each draw."""
     shared = problem, engine, h, oxt, chosen
     if len(draws) == 1 or engine == "r":
-        return _outlooks(shared, draws)
-    tasks = [draws[i : i + _DRAWS_AT_ONCE] for i in range(0, len(draws), _DRAWS_AT_ONCE)]
-    parts = spread(_outlooks, shared, tasks, label="Estimating trends", local=True)
+        return _outlooks_of(shared, draws)
+    tasks = [draws[run] for run in blocks(len(draws), _DRAWS_AT_ONCE)]
+    parts = spread(_outlooks_of, shared, tasks, label="Estimating trends", local=True)
     return [each for part in parts for each in part]
 
 
@@ -111,7 +112,7 @@ def simulate(
     h, rng = horizon(h), checks.choice("rng", rng, ("r", "counter"))
     chosen, stream = projection(**options), as_stream(seed)
     settings = {"nsim": nsim, "h": h, "rng": rng, "stream": stream._position(), **chosen.settings}
-    ahead = outlooks(problem, draws, provenance.engine, h, oxt, chosen)
+    ahead = _outlooks(problem, draws, provenance.engine, h, oxt, chosen)
     if oxt is not None:
         settings["oxt"] = ahead[0].offset
     sample = Sample(nsim * len(draws), nsim)

@@ -1,6 +1,5 @@
 """The one least-squares Monte Carlo estimator."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -17,15 +16,7 @@ from ..scenarios._streams import Seed, as_stream
 from ._basis import MAX_ORDER, checked_family
 from ._claim import Claim
 from ._distribution import Distribution
-from ._inner import (
-    Plan,
-    averages,
-    best_plan,
-    control_weights,
-    plans,
-    require_law,
-    scenarios_per_task,
-)
+from ._inner import Plan, averages, best_plan, control_weights, no_law, plans, scenarios_per_task
 from ._proxy import fit_proxies
 from ._regression import Regression
 
@@ -54,8 +45,7 @@ def _options(given: Mapping[str, Any]) -> Options:
     allowed = [field.name for field in fields(Options)]
     for name in given:
         if name not in allowed:
-            close = difflib.get_close_matches(name, allowed, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else "see help() of the function"
+            hint = checks.suggestion(name, allowed, "see help() of the function")
             raise InputError(f"unknown option {name!r}; {hint}")
     return Options(**given)
 
@@ -176,8 +166,8 @@ def estimate_parts(
             made, shown = record(settings, source=source), Facts(facts)
             values = _sample(claim, _OWN_PATH, key, False)[2]
             return [Distribution(*each, made, shown, *traits) for each in zip(names, values)]
-        if candidates != [_OWN_PATH]:
-            require_law(claim, "variance_reduction or n_inner")
+        if candidates != [_OWN_PATH] and claim._lawless:
+            raise no_law("variance_reduction or n_inner", claim._lawless)
         plan = best_plan(claim, candidates, key)
         predictors, state, payoffs = _sample(claim, plan, key, own is None)
         predictors, state = own or (predictors, state)

@@ -82,13 +82,12 @@ def plans(variance_reduction: Any, n_inner: Any) -> list[Plan]:
     return [plan]
 
 
-def require_law(claim: Claim, use: str) -> None:
-    """Refuse to draw inner paths where there is no model to draw them from."""
-    if claim._lawless:
-        raise InputError(
-            f"{use} needs new inner paths, but {claim._lawless}; value the scenarios and short "
-            "rates that .simulate() returns"
-        )
+def no_law(use: str, reason: str | None) -> InputError:
+    """The error for inner paths where there is no model to draw them from."""
+    return InputError(
+        f"{use} needs new inner paths, but {reason}; value the scenarios and short rates that "
+        ".simulate() returns"
+    )
 
 
 def scenarios_per_task(claim: Claim, n_inner: int) -> int:

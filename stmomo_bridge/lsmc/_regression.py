@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats, Ints, blocks
-from .._base.errors import InputError
 from .._base.parallel import spread
 from .._base.results import Frozen
 from ._claim import Claim
-from ._inner import Plan, averages, scenarios_per_task
+from ._inner import Plan, averages, no_law, scenarios_per_task
 from ._proxy import Proxy
 
 BATCHES = 20
@@ -39,10 +38,7 @@ class Regression(Frozen):
     def nested(self, chosen: Ints, plan: Plan, key: int | None) -> tuple[Floats, Floats]:
         """Nested values (k,), and terms (batches, k) whose squares sum to their variance."""
         if self.claim is None:
-            raise InputError(
-                f"validate needs new inner paths, but {self.lawless}; value the scenarios and "
-                "short rates that .simulate() returns"
-            )
+            raise no_law("validate", self.lawless)
         shares = np.array([len(b) for b in np.array_split(np.arange(plan.draws), BATCHES)])
         shares = shares[shares > 0]
         batches = [Plan(int(share) * (1 + plan.antithetic), plan.antithetic) for share in shares]
@@ -58,9 +54,8 @@ class Regression(Frozen):
 def _batch_means(shared: tuple[Claim, int, list[Plan], int], ids: Ints) -> Floats:
     claim, part, batches, key = shared
     redraw = claim._take(ids)._redraw()
-    return np.array(
-        [
-            averages(redraw, claim._effort, batch, key, f"nested {number}", ids)[part]
-            for number, batch in enumerate(batches)
-        ]
-    )
+    means = [
+        averages(redraw, claim._effort, batch, key, f"nested {number}", ids)[part]
+        for number, batch in enumerate(batches)
+    ]
+    return np.array(means)

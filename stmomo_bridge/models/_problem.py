@@ -78,7 +78,7 @@ def _window(name: str, wanted: Any, available: Ints) -> Ints:
     return chosen
 
 
-def _by_label(name: str, labels: Any, wanted: Ints, what: str) -> Ints:
+def _positions(name: str, labels: Any, wanted: Ints, what: str) -> Ints:
     index = pd.Index(checks.integers(f"the {what} labels of {name}", list(labels)))
     if not index.is_unique:
         raise InputError(f"{name} has {what} {index[index.duplicated()][0]} twice")
@@ -91,13 +91,20 @@ def _by_label(name: str, labels: Any, wanted: Ints, what: str) -> Ints:
     return found
 
 
+def by_labels(name: str, value: Any, ages: Ints, years: Ints) -> Floats:
+    """The value's numbers; those of a Series or a DataFrame at these ages and years."""
+    table = checks.floats(name, value)
+    if isinstance(value, (pd.DataFrame, pd.Series)):
+        table = table[_positions(name, value.index, ages, "age")]
+    if isinstance(value, pd.DataFrame):
+        table = table[:, _positions(name, value.columns, years, "year")]
+    return table
+
+
 def _aligned(name: str, value: Any, data: MortalityData, rows: Ints, columns: Ints) -> Floats:
     """A table for the window, from a number, one value an age, or a table of window or data."""
-    table, shape = checks.floats(name, value), (len(rows), len(columns))
-    if isinstance(value, (pd.DataFrame, pd.Series)):
-        table = table[_by_label(name, value.index, data.ages[rows], "age")]
-    if isinstance(value, pd.DataFrame):
-        table = table[:, _by_label(name, value.columns, data.years[columns], "year")]
+    table = by_labels(name, value, data.ages[rows], data.years[columns])
+    shape = len(rows), len(columns)
     if table.shape == data._deaths.shape:
         table = table[np.ix_(rows, columns)]
     elif table.shape == data.ages.shape:

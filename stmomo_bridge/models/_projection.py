@@ -1,6 +1,5 @@
 """The options that forecasts and simulations share."""
 
-import difflib
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
@@ -83,8 +82,7 @@ def _refuse_unknown(options: dict[str, Any]) -> None:
     known = [field.name for field in fields(Projection)]
     for name in options:
         if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
+            hint = checks.suggestion(name, known, f"the options are {', '.join(known)}")
             raise InputError(f"unknown projection option {name!r}; {hint}")
 
 

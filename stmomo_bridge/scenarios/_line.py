@@ -156,10 +156,7 @@ def line(
     method = checks.choice("closure", closure, CLOSURES)
     closed, ages = checks.flag("close_table", close_table), scenarios.ages
     if not ages[0] <= x <= (OLDEST if closed and closed_ages else ages[-1]):
-        raise InputError(
-            f"age {x} is outside the table, which has ages {span(ages)}; choose an age among "
-            "them, or fit more ages"
-        )
+        raise scenarios._outside(x)
     omega = checks.integer("omega", omega, minimum=x + 1 if closed else 1, maximum=OLDEST)
     last = int(ages[-1])
     left = omega - x if closed else last + 1 - x

@@ -13,7 +13,7 @@ from .._base import charts, checks
 from .._base.arrays import Floats, Ints, Paths, blocks, frozen
 from .._base.errors import InputError
 from .._base.parallel import spread
-from .._base.results import Provenance, Result, span
+from .._base.results import Provenance, Result, made_with, span
 from ..data._conversion import q_from_m
 
 _CELLS_AT_ONCE = 2**17
@@ -107,14 +107,17 @@ class Scenarios(Result):
         """The calendar year of time 0."""
         return int(self.years[0]) - 1
 
+    def _outside(self, age: int) -> InputError:
+        return InputError(
+            f"age {age} is outside the table, which has ages {span(self.ages)}; choose an age "
+            "among them, or fit more ages"
+        )
+
     def _require(self, cells: Cells) -> None:
         """Refuse cells that the scenarios do not reach, saying what would."""
         outside = (cells.ages < self.ages[0]) | (cells.ages > self.ages[-1])
         if outside.any():
-            raise InputError(
-                f"age {cells.ages[outside][0]} is outside the table, which has ages "
-                f"{span(self.ages)}; choose an age among them, or fit more ages"
-            )
+            raise self._outside(cells.ages[outside][0])
         first, last = cells.times.argmin(), cells.times.argmax()
         calendar = f" (time 0 is {self._origin})" if self._origin else ""
         if cells.times[last] > self._last_time:
@@ -156,9 +159,8 @@ class Scenarios(Result):
         if self.kind == "q":
             for row in force:
                 row[:] = q_from_m(row)
-        axes = [
-            axis.size for axis, given in ((rows, ages), (times, years)) if not np.isscalar(given)
-        ]
+        asked = (rows, ages), (times, years)
+        axes = [axis.size for axis, given in asked if not np.isscalar(given)]
         return force.reshape(*axes, self.nsim)
 
     @cached_property
@@ -169,9 +171,8 @@ class Scenarios(Result):
     def to_frame(self) -> pd.DataFrame:
         """The rates, with a row for each age and year and a column for each path."""
         index = pd.MultiIndex.from_product([self.ages, self.years], names=["age", "year"])
-        return pd.DataFrame(self.select().reshape(len(index), -1), index).rename_axis(
-            columns="path"
-        )
+        table = self.select().reshape(len(index), -1)
+        return pd.DataFrame(table, index).rename_axis(columns="path")
 
     def to_xarray(self) -> Any:
         """The rates as an ``xarray.DataArray`` over age, year and path."""
@@ -192,13 +193,10 @@ class Scenarios(Result):
         ax = charts.labelled(ax, title=title, x="year", y=f"{self.kind}, log scale")
         for number, age in enumerate(spaced if ages is None else checks.integers("ages", ages)):
             rates = self.select(age)
-            bands: Any = {
-                v: tuple(np.percentile(rates, [50 - v / 2, 50 + v / 2], axis=1)) for v in levels
-            }
-            centre = np.median(rates, axis=1)
+            centre, bands = np.median(rates, axis=1), charts.central_bands(rates, levels)
             charts.fan(ax, self.years, centre, bands, label=f"age {age}", color=f"C{number}")
         ax.set_yscale("log")
-        ax.legend(frameon=False, fontsize="small")
+        charts.legend(ax)
         return ax
 
     def _facts(self) -> Mapping[str, object]:
@@ -206,9 +204,8 @@ class Scenarios(Result):
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         facts = {"ages": span(self.ages), "years": span(self.years), "paths": f"{self.nsim:,}"}
-        made = {"seed": self.provenance.seed, "engine": self.provenance.engine}
-        known = {label: fact for label, fact in made.items() if fact is not None}
-        return "Mortality scenarios", {**self._facts(), **facts, "rates": self.kind, **known}
+        made = made_with(self.provenance)
+        return "Mortality scenarios", {**self._facts(), **facts, "rates": self.kind, **made}
 
 
 def _block_force(shared: tuple[Scenarios, Cells], paths: slice) -> Floats:

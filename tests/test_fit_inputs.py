@@ -6,8 +6,6 @@ import pytest
 from fittools import SMALL, assert_terms, hmd, small_fit, terms_of, with_cell
 
 import stmomo_bridge as sb
-from stmomo_bridge.models._fitter import refit
-from stmomo_bridge.models._problem import pose
 
 
 def assert_same(fit, other, tolerance=1e-6):
@@ -243,5 +241,3 @@ def test_any_start_leads_to_the_same_fit(ew, model):
     for window in ({"years": range(1980, 2000)}, {"ages": range(5, 30)}, {"offset": 40.0}):
         start = small_fit(model, ew, **window)
         assert_same(small_fit(model, ew, start=start), expected, 1e-8)
-        parameters = refit(pose(model, ew, **SMALL), start.parameters)
-        assert_terms(parameters, terms_of(expected.parameters), 1e-8)

@@ -177,16 +177,11 @@ def listed(choices: Iterable[object]) -> str:
     return ", ".join(names if len(names) <= 60 else [*names[:50], "...", names[-1]])
 
 
-def is_workbook(content: bytes) -> bool:
-    """Whether the bytes start as an Excel workbook does."""
-    return content.startswith(_WORKBOOKS)
-
-
 def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet]:
     """The sheet of that name, or all of them. A text file is one sheet."""
     if sheet is not None:
         checks.instance("sheet", sheet, str, "the name of a sheet")
-    if not is_workbook(content):
+    if not content.startswith(_WORKBOOKS):
         if sheet is not None:
             raise InputError(f"{file} is a text file, which has no sheets; leave sheet= out")
         return [_text(file, _files.decode(file, content))]

@@ -71,8 +71,3 @@ class Fitter:
                 f"have no maximum at finite parameters; {way_out}"
             )
         return best
-
-
-def refit(problem: FitProblem, start: Parameters | None) -> Parameters:
-    """The estimates for a changed problem, from earlier ones of any ages and years."""
-    return Fitter(problem).fit(start and start._at(problem.ages, problem.years))

@@ -17,7 +17,7 @@ from ..lsmc._life import LifeClaim
 from ..scenarios._dense import scenarios_from
 from ..scenarios._line import Line, line
 from ..scenarios._rates import Rates
-from ..scenarios._scenarios import Cells
+from ..scenarios._scenarios import Cells, Scenarios
 from ._market import on_common_paths, recorded
 from ._payments import Payments, SecondLife, payments
 
@@ -80,10 +80,42 @@ def _rate_predictors(first: Line, rates: Rates) -> dict[str, Floats]:
     return {f"m({first.x})": first.scenarios._read(now)[0], **rates._state(first.T)}
 
 
-def _closure(first: Line) -> str:
+def _is_cohort_matrix(table: Scenarios) -> bool:
+    return table._stochastic and table._last_time == np.inf
+
+
+def _second_table(other: SecondLife, first: Scenarios, ages: Any, rate_type: Any) -> Scenarios:
+    if isinstance(other.mort_rates, (np.ndarray, list, pd.DataFrame)):
+        ages = ages if np.ndim(other.mort_rates) == 3 else None
+        return scenarios_from(other.mort_rates, ages=ages, rate_type=rate_type, x=int(other.x))
+    if other.mort_rates is not None:
+        return scenarios_from(other.mort_rates, x=int(other.x))
+    if _is_cohort_matrix(first):
+        raise InputError("a cohort matrix holds one life's rates; give SecondLife its mort_rates")
+    return first
+
+
+def _title(claim: AnnuityClaim) -> str:
+    ages = " and ".join(str(each.x) for each in claim.lines)
+    origin = claim.lines[0].scenarios._origin
+    year = f" ({origin + claim.T})" if origin else ""
+    return f"Annuity at {'ages' if len(claim.lines) > 1 else 'age'} {ages}, time {claim.T}{year}"
+
+
+def _facts(claim: AnnuityClaim) -> dict[str, str]:
+    first, table = claim.lines[0], claim.lines[0].scenarios
+    facts = {"payments": claim.payments.description, "interest": claim.rates.description}
     if first.closure is None:
-        return f"none; the last rate is at age {first.scenarios.ages[-1]}"
-    return f"{first.closure}, to age {first.omega}"
+        facts["closure"] = f"none; the last rate is at age {table.ages[-1]}"
+    else:
+        facts["closure"] = f"{first.closure}, to age {first.omega}"
+    if len(claim.lines) > 1:
+        facts["to one life"] = "{:g} to the first, {:g} to the second".format(*claim.alone)
+    if claim.wang:
+        facts["Wang transform"] = f"lambda {claim.wang:.6g}"
+    if _is_cohort_matrix(table):
+        facts["mortality"] = f"a cohort matrix of {table.kind}, ages {span(table.ages)}"
+    return facts
 
 
 def calculate_annuity(
@@ -144,16 +176,15 @@ def calculate_annuity(
     contract.update(guaranteed=guaranteed, escalation=escalation, frequency=frequency)
     terms = payments(**contract)
     tables = [scenarios_from(mort_rates, ages=ages, rate_type=rate_type, x=x)]
-    if T >= tables[0]._origin > 1000:
-        raise InputError(
-            f"T counts years from {tables[0]._origin}, so {T} is T={T - tables[0]._origin}"
-        )
-    lives, alone, whose = [x], [1.0], f"age {x}"
+    if T >= (origin := tables[0]._origin) > 1000:
+        raise InputError(f"T counts years from {origin}, so {T} is T={T - origin}")
+    lives, alone = [x], [1.0]
     if second_life is not None:
         other = checks.instance("second_life", second_life, SecondLife, "a SecondLife(x=...)")
         tables.append(_second_table(other, tables[0], ages, rate_type))
         lives.append(int(other.x))
-        alone, whose = [other.first_alone, other.reversion], f"ages {x} and {other.x}"
+        alone = [other.first_alone, other.reversion]
+        contract["second_life"] = (lives[1], other.reversion, other.first_alone)
     tables, rates = on_common_paths(tables, r, r0)
     table: dict[str, Any] = {"close_table": close_table, "omega": omega, "closure": closure}
     lines = tuple(
@@ -166,25 +197,15 @@ def calculate_annuity(
     if isinstance(pred, str):
         checks.choice("pred, unless it is numbers,", pred, ("rate",))
         pred = _rate_predictors(lines[0], rates)
-    facts = {
-        "payments": terms.description,
-        "interest": rates.description,
-        "closure": _closure(lines[0]),
-    }
-    if len(lines) > 1:
-        facts["to one life"] = f"{alone[0]:g} to the first, {alone[1]:g} to the second"
-        contract["second_life"] = (lives[1], alone[1], alone[0])
     if premium := checked_wang(wang):
-        facts["Wang transform"], contract["wang"] = f"lambda {premium:.6g}", premium
-    origin = tables[0]._origin
-    if tables[0]._stochastic and tables[0]._last_time == np.inf:
-        facts["mortality"] = f"a cohort matrix of {tables[0].kind}, ages {span(tables[0].ages)}"
+        contract["wang"] = premium
+    claim = AnnuityClaim(lines, rates, T, terms, tuple(alone), premium)
     return estimate(
-        AnnuityClaim(lines, rates, T, terms, tuple(alone), premium),
-        name=f"Annuity at {whose}, time {T}" + (f" ({origin + T})" if origin else ""),
+        claim,
+        name=_title(claim),
         settings={"T": T, "x": x, "r": recorded(rates), **table, **contract},
         source=tables[0].provenance,
-        facts=facts,
+        facts=_facts(claim),
         pred=pred,
         basis=basis,
         order=order,
@@ -193,14 +214,3 @@ def calculate_annuity(
         n_inner=n_inner,
         **options,
     )
-
-
-def _second_table(other: SecondLife, first: Any, ages: Any, rate_type: Any) -> Any:
-    if isinstance(other.mort_rates, (np.ndarray, list, pd.DataFrame)):
-        ages = ages if np.ndim(other.mort_rates) == 3 else None
-        return scenarios_from(other.mort_rates, ages=ages, rate_type=rate_type, x=int(other.x))
-    if other.mort_rates is not None:
-        return scenarios_from(other.mort_rates, x=int(other.x))
-    if first._stochastic and first._last_time == np.inf:
-        raise InputError("a cohort matrix holds one life's rates; give SecondLife its mort_rates")
-    return first

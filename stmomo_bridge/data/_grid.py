@@ -146,8 +146,7 @@ def _ordered(file: str, axis: str, labels: set[Label], gaps: bool) -> list[Label
         inside = axis == "ages" and (one.last > other.first or one.mark == "+")
         if one.first == other.first or inside:
             raise DataError(
-                f"{file} has the {axis} {one} and {other}, which overlap; "
-                "remove one of them"
+                f"{file} has the {axis} {one} and {other}, which overlap; remove one of them"
             )
         if other.first > one.last + 1 and not (gaps or (even and one.first == one.last)):
             missing = Label(one.last + 1, other.first - 1)

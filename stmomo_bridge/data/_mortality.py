@@ -133,9 +133,8 @@ class MortalityData(Result):
     def to_frame(self) -> pd.DataFrame:
         """Columns year, age, deaths and exposure, with a row for each cell."""
         name = "exposure" if self.exposure_type == "central" else "initial_exposure"
-        return _axes.long_frame(
-            self.ages, self.years, deaths=self._deaths, **{name: self._exposures}
-        )
+        tables = {"deaths": self._deaths, name: self._exposures}
+        return _axes.long_frame(self.ages, self.years, **tables)
 
     def _with(self, **changes: Any) -> "MortalityData":
         kept = {name.lstrip("_"): value for name, value in vars(self).items()}

@@ -197,8 +197,8 @@ def _told_apart(
 def _repeats_key(block: Block, j: int) -> bool:
     """Whether the column gives the ages or years again, as in tables that stand side by side."""
     for axis, key in block.keys.items():
-        if any(at(row, j) == at(row, key) and _words.names_axis(axis, at(row, j))
-               for row in block.header[-1:]) and holds(AXES[axis], block.rows, j):
+        same = [at(row, j) for row in block.header[-1:] if at(row, j) == at(row, key)]
+        if same and _words.names_axis(axis, same[0]) and holds(AXES[axis], block.rows, j):
             for line, row in zip(block.lines, block.rows):
                 if at(row, j) not in ("", at(row, key)):
                     block.faults.append(

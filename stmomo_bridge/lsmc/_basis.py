@@ -1,5 +1,6 @@
 """The functions of the predictors that a proxy is built from."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable
@@ -65,13 +66,12 @@ class Basis(Frozen):
             return [f"function {number + 1}" for number in range(count)]
         plain = self.family == "monomials"
         form = "{0}^{1}" if plain else self.family + "{1}({0})"
-        return [
-            " * ".join(
-                n if plain and d == 1 else form.format(n, d) for n, d in zip(names, row) if d
-            )
-            or "1"
-            for row in _degrees(not plain, len(names), self.order).tolist()
-        ]
+
+        def factor(name: str, degree: int) -> str:
+            return name if plain and degree == 1 else form.format(name, degree)
+
+        rows = _degrees(not plain, len(names), self.order).tolist()
+        return [" * ".join(factor(n, d) for n, d in zip(names, row) if d) or "1" for row in rows]
 
     def __call__(self, predictors: Floats) -> Floats:
         """(functions, n) from predictors (factors, n)."""
@@ -85,8 +85,6 @@ class Basis(Frozen):
 
 
 def _takes_order(function: Callable[..., Any]) -> bool:
-    import inspect
-
     try:
         inspect.signature(function).bind(None, 1)
     except (TypeError, ValueError):

@@ -110,10 +110,8 @@ class Proxy(Result):
 
     def _project(self, state: Floats, vector: Floats) -> Floats:
         """The least-squares fit of a vector on the basis at the states that were regressed."""
-        size = self._coefficients.size
-        sums = squares.by_block(
-            lambda run: self._design(state[:, run]) @ vector[run], len(vector), size
-        )
+        n, size = len(vector), self._coefficients.size
+        sums = squares.by_block(lambda run: self._design(state[:, run]) @ vector[run], n, size)
         whitened = np.einsum("fr,f->r", self._whitener, sum(sums))
         return self._at(state, np.einsum("fr,r->f", self._whitener, whitened))
 
@@ -157,9 +155,8 @@ def _predictors(names: Sequence[str], state: Floats, basis: Basis, standardize: 
         require_paths(basis, every(state), n)
     useful = list(range(varying.size))
     if varying.size > 1:
-        parts = squares.by_block(
-            lambda run: squares.triangle_of(every(state[:, run])), n, len(state)
-        )
+        width = len(state)
+        parts = squares.by_block(lambda run: squares.triangle_of(every(state[:, run])), n, width)
         useful = _independent(squares.merged(parts))
     kept = varying[useful]
     dropped = {

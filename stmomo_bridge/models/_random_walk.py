@@ -66,10 +66,8 @@ class RandomWalk(Frozen):
         return self._centre(steps), np.arange(1, steps + 1)[:, None, None] * self.sigma
 
     def law(self, steps: int) -> IndexLaw:
-        count = self.drift.size
-        return IndexLaw(
-            self._centre(steps), np.ones((count, 1)), np.zeros((count, 0)), self.loading
-        )
+        ar, ma = np.ones((self.drift.size, 1)), np.zeros((self.drift.size, 0))
+        return IndexLaw(self._centre(steps), ar, ma, self.loading)
 
 
 def _usual_signs(sigma: Floats, vectors: Floats) -> Floats:

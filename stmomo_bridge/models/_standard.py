@@ -106,9 +106,8 @@ def m7(link: str = "logit") -> Model:
 def m8(link: str = "logit", *, xc: float) -> Model:
     """CBD plus ``(xc - x) g[t-x]``, where g sums to zero (Cairns et al. 2009)."""
     xc = checks.number("xc", xc)
-    return _standard(
-        "m8", link, False, _CBD_TERMS[:2], _YearsBefore(xc), StandardConstraint(0), xc=xc
-    )
+    constraint = StandardConstraint(0)
+    return _standard("m8", link, False, _CBD_TERMS[:2], _YearsBefore(xc), constraint, xc=xc)
 
 
 def plat(link: str = "log", *, reduced: bool = False) -> Model:
@@ -118,10 +117,8 @@ def plat(link: str = "log", *, reduced: bool = False) -> Model:
     quadratic trend.
     """
     reduced = checks.flag("reduced", reduced)
-    period = _PLAT_TERMS[: 2 if reduced else 3]
-    return _standard(
-        "plat", link, True, period, "1", StandardConstraint(2), "Plat", reduced=reduced
-    )
+    period, constraint = _PLAT_TERMS[: 2 if reduced else 3], StandardConstraint(2)
+    return _standard("plat", link, True, period, "1", constraint, "Plat", reduced=reduced)
 
 
 def cbdx(order: int = 3, *, link: str = "log") -> Model:
@@ -130,7 +127,5 @@ def cbdx(order: int = 3, *, link: str = "log") -> Model:
     Each k sums to zero, and g has no polynomial trend up to degree ``order``.
     """
     order = checks.integer("order", order, minimum=1, maximum=3)
-    constraint = StandardConstraint(order)
-    return _standard(
-        "cbdx", link, True, _CBD_TERMS[:order], "1", constraint, f"CBDX{order}", order=order
-    )
+    period, constraint = _CBD_TERMS[:order], StandardConstraint(order)
+    return _standard("cbdx", link, True, period, "1", constraint, f"CBDX{order}", order=order)

@@ -75,9 +75,8 @@ class BlendedScenarios(Scenarios):
         joint = stacked([self.members[i]._future(T, cells) for i in active])
 
         def force(rows: Floats, paths: slice) -> Floats:
-            return _blend(
-                weights, joint.force(rows, paths).reshape(*weights.shape, *rows.shape[1:])
-            )
+            by_member = joint.force(rows, paths).reshape(*weights.shape, *rows.shape[1:])
+            return _blend(weights, by_member)
 
         return replace(joint, force=force)
 

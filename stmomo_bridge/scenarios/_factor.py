@@ -87,9 +87,8 @@ class FactorScenarios(Scenarios):
     @property
     def cohorts(self) -> Ints | None:
         """The years of birth whose index is simulated, the clipped ones included."""
-        return next(
-            (t.start + np.arange(t.paths.shape[1]) for t in self.terms if t.by_cohort), None
-        )
+        labels = (t.start + np.arange(t.paths.shape[1]) for t in self.terms if t.by_cohort)
+        return next(labels, None)
 
     def _whole(self, term: Term) -> Floats:
         count, steps = term.paths.shape
@@ -165,9 +164,8 @@ class FactorScenarios(Scenarios):
         moved = (cells.times > 0) & ~np.isnan(observed)
         scale = np.ones((moved.size, self.nsim))
         if moved.any():
-            start = self._unlinked(
-                self._predictor(Cells(cells.ages[moved], 0 * cells.times[moved]))
-            )
+            at_origin = Cells(cells.ages[moved], 0 * cells.times[moved])
+            start = self._unlinked(self._predictor(at_origin))
             scale[moved] = observed[moved, None] / (q_from_m(start) if self.kind == "q" else start)
 
         def convert(predictor: Floats, paths: slice) -> Floats:

@@ -122,10 +122,8 @@ class IndexPaths(Frozen):
     @property
     def signature(self) -> tuple[str, bytes]:
         """Which random numbers drew the paths, and what scaled them."""
-        return (
-            f"{self.key} {self.driver}",
-            b"" if self.laws is None else self.laws.loading.tobytes(),
-        )
+        scale = b"" if self.laws is None else self.laws.loading.tobytes()
+        return f"{self.key} {self.driver}", scale
 
     def take(self, paths: Paths) -> "IndexPaths":
         tables = (self.stored, self.stored_drifts)

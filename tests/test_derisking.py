@@ -168,3 +168,9 @@ def test_shortfall_errors_allow_for_the_liability_coming_from_the_same_paths(old
 
     runs = np.array([figures(seed) for seed in range(120)])
     np.testing.assert_allclose(runs[..., 0].std(axis=0) / runs[..., 1].mean(axis=0), 1, atol=0.2)
+
+
+def test_longevity_capital_records_its_book():
+    table = sb.LifeTable([0.1, 0.2, 0.3], ages=[65, 66, 67])
+    settings = sb.longevity_capital(table, [66, 65, 66], [1, 2, 4]).provenance.settings
+    assert (settings["x"], settings["amounts"]) == ((65, 66), (2, 5))

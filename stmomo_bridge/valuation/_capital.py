@@ -127,6 +127,8 @@ def longevity_capital(
 ) -> LongevityCapital:
     """The one-year value at risk of annuities of ``amounts`` a year to lives aged ``x`` today.
 
+    They are paid yearly in arrears, and ``r`` is a continuously compounded rate or a yield curve.
+
     A year reveals the indexes at time 1, which move every later rate. The standard formula lowers
     each q by the share ``shock``, for ever. Interest is held fixed, so that only longevity is
     measured. ``options`` are those of ``calculate_annuity`` for the regression; one year's news is
@@ -149,6 +151,7 @@ def longevity_capital(
     table: dict[str, Any] = {"close_table": close_table, "omega": omega, "closure": closure}
     lines = tuple(line(scenarios, age, 0, closed_ages=True, **table) for age in cohorts)
     totals = np.bincount(which, np.broadcast_to(paid, ages.shape))
+    held = {"x": tuple(cohorts.tolist()), "amounts": tuple(totals.tolist())}
     book = f"{totals.sum():,.6g} a year to {ages.size:,} aged {span(cohorts)}"
     facts = {"book": book, "interest": rates.description}
     if scenarios._cluster or scenarios.provenance.settings.get("drift_uncertainty"):
@@ -158,7 +161,7 @@ def longevity_capital(
     value, cost = estimate_parts(
         _Book(lines, rates, 1, totals.astype(np.float64), shock),
         names=["The book's value in a year, discounted", "The cost of the shock"],
-        settings={"r": recorded(rates), "p": p, "shock": shock, **table},
+        settings={**held, "r": recorded(rates), "p": p, "shock": shock, **table},
         source=scenarios.provenance,
         facts=facts,
         order=order,

@@ -90,7 +90,17 @@ class Fitted(Result):
         return plot_terms(self.model, self.parameters)
 
     def forecast(self, h: int = 50, **options: Any) -> "Forecast":
-        """The central projection ``h`` years ahead, with intervals."""
+        """The central projection ``h`` years after the last fitted one, with intervals.
+
+        The period indexes are a random walk with drift or, with ``kt_method="iarima"``, ARIMAs of
+        ``kt_order``. The cohort index is an ARIMA of ``gc_order``, by default (1, 1, 0). An order
+        of None is chosen from the data. ``kt_include_constant`` and ``gc_include_constant`` give
+        an ARIMA its mean or drift; ``kt_lookback`` and ``gc_lookback`` estimate on the last values.
+
+        ``jumpchoice="actual"`` starts from the observed rates, not the fitted ones. ``oxt`` is the
+        future offset, ``drift_uncertainty=True`` adds the error of the drifts, and ``level`` gives
+        the intervals to show, in percent.
+        """
         from ._forecast import forecast
 
         return forecast(self.problem, self.parameters, self.provenance, h=h, **options)
@@ -100,8 +110,8 @@ class Fitted(Result):
     ) -> "Scenarios":
         """``nsim`` paths of ``h`` years: those of ``StMoMo::simulate`` for the same seed.
 
-        The options are those of ``forecast``, with ``rng="counter"`` for a generator that needs
-        no memory for the paths, and ``loop="stmomo"`` to run StMoMo's own loop in R.
+        The options are those of ``forecast`` but ``level``, with ``rng="counter"`` for a generator
+        that needs no memory for the paths, and ``loop="stmomo"`` to run StMoMo's own loop in R.
         """
         return simulate_from(self, self.problem, [self.parameters], nsim, h, seed, **options)
 

@@ -158,6 +158,7 @@ def price_buyout(
     liability, and in the end it keeps what is left. Liabilities are valued on ``mort_rates``; the
     members die as ``plan_rates`` (default: the same). The assets start at ``funding`` times the
     liability and are lognormal with volatility ``sigma``, growing at ``r`` on average.
+    Pensions are paid at the end of each year, and ``r`` is continuously compounded.
 
     Other options are those of ``calculate_annuity`` for the table, the rates and the regression.
     ``seed`` also draws deaths and returns; ``nsim`` is their number where nothing else has paths.
@@ -211,9 +212,9 @@ def pension_shortfall(
 ) -> Distribution:
     """Liability less assets in a year, after that year's pensions, discounted (equation 1.8).
 
-    The year is real-world: the assets grow at ``mu`` on average (default: ``r``). The liability
-    at its end is valued under the Wang transform ``wang``. ``relative`` divides by today's
-    liability, which has no transform. The other arguments are those of ``price_buyout``.
+    The year is real-world: the assets grow at the continuous rate ``mu`` on average (default:
+    ``r``). The liability at its end is valued under the Wang transform ``wang``. ``relative``
+    divides by today's liability, which has none. The other arguments are those of ``price_buyout``.
     """
     terms = {"sigma": sigma, "lives": lives, "benefit": benefit, "funding": funding}
     plan = pension_plan(mort_rates, x, r, plan_rates=plan_rates, **terms, **options)

@@ -183,8 +183,8 @@ def price_gao(
     It is the mean of survival times discount times account * max(c a - 1, 0), where a is the
     annuity's value at T to the life that is aged ``x`` today. ``T`` and ``x`` may be sequences:
     ``x=65 - T`` keeps the age at maturity. ``account`` is its value at maturity, or asset paths.
-    A vector or matrix ``r`` starts at time 1, and needs ``r0``. Other options, ``close_table``
-    and ``pred`` among them, go to ``calculate_annuity``.
+    ``r`` is continuously compounded; a vector or matrix starts at time 1, and needs ``r0``. Other
+    options, ``close_table`` and ``pred`` among them, go to ``calculate_annuity``.
     """
     c = checks.number("c", c, above=0, below=1)
     ages, times = checks.integers("x", x), checks.integers("T", T)

@@ -48,8 +48,9 @@ def calibrate_wang(
 ) -> WangPremium:
     """The lambda at which an annuity to a life aged ``x`` today is worth ``price``.
 
-    ``terms`` are options of ``calculate_annuity``, which with ``T=0`` and this ``wang`` has the
-    price as its mean.
+    The transform turns each chance p of surviving into N(N^-1(p) + lambda). ``price`` is that of
+    1 a year, by default in arrears, and ``r`` is continuously compounded. ``terms`` are options of
+    ``calculate_annuity``, which with ``T=0`` and this ``wang`` has the price as its mean.
     """
     from scipy.optimize import brentq
 

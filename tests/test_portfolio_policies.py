@@ -123,9 +123,22 @@ def test_a_misspelt_column_is_not_passed_over_in_silence(tmp_path):
         read(tmp_path, CSV.replace("guarantee", "gaurantee"))
 
 
-def test_a_term_in_months_is_not_read_as_years(tmp_path):
-    with pytest.warns(sb.DataWarning), pytest.raises(sb.PolicyError, match="term: is missing"):
-        read(tmp_path, CSV.replace(",term,", ",term (mth),"))
+def test_a_column_that_may_count_policies_is_not_taken_for_their_id(tmp_path):
+    with pytest.warns(sb.DataWarning, match="'Number' are not read"):
+        read(tmp_path, "Policy number,product,age,sex,amount,Number\n7,annuity,65,f,1200,40")
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ("female,,1200", "female,#N/A,1200", "line 4, term: is a formula's error"),
+        ("1200,,yes", "1200,,#N/A", "line 4, linked: must be yes or no"),
+        ("12500.5,10000", "$12500.5,10000 €", "line 2, amount: is in \\$, and others are in €"),
+    ],
+)
+def test_failed_look_ups_and_mixed_currencies_are_faults(tmp_path, old, new, message):
+    with pytest.raises(sb.PolicyError, match=message):
+        read(tmp_path, CSV.replace(old, new))
 
 
 @pytest.mark.parametrize(
@@ -133,6 +146,9 @@ def test_a_term_in_months_is_not_read_as_years(tmp_path):
     [
         (CSV.partition("\n")[2], "no header row"),
         (CSV.partition("\n")[0], "no policies"),
+        (CSV.replace(",term,", ",term (mth),"), "unit of the column 'term .mth.'.*name it 'term'"),
+        (CSV.replace("guarantee", "Guarantee %"), "unit of the column 'Guarantee %'"),
+        (CSV.replace("guarantee", "guarantee (%)"), "name it 'guarantee'"),
         (CSV.replace("sex", "id"), "no column 'sex'"),
         (CSV.replace("guarantee", "benefit"), "more than one column for the amount"),
     ],

@@ -82,8 +82,8 @@ def years_left(policies: Policies, T: int, omega: int) -> Floats:
     last = policies.age + np.where(policies._product == ANNUITY, 1, policies.term)
     if (late := np.flatnonzero(last > omega)).size:
         raise InputError(
-            f"{late.size:,} policies run past omega={omega}, the first being policy {late[0]} "
-            f"(age {policies.age[late[0]]}, term {policies.term[late[0]]:g}); raise omega"
+            f"{late.size:,} of the policies would run past omega={omega}, the first at position "
+            f"{late[0]}, from age {policies.age[late[0]]}; raise omega to {np.ceil(last.max()):g}"
         )
     left = np.fmin(policies.term, omega - policies.age) - T
     return np.where(left > 2 * _ROUNDING, left, 0.0)

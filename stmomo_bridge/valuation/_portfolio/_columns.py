@@ -29,9 +29,10 @@ _HEADINGS = {
     "amount": r"amount|benefit|sum(as|in)sured",
     "guarantee": r"guarantee(d(amount|benefit))?",
     "linked": r"(asset)?linked",
-    "id": r"(policy|contract)?(id|no|nr|number|ref)?|unnamed0|index",
+    "id": r"(policy|contract)?(id|no|nr|ref)?|(policy|contract)number|unnamed0|index",
 }
 _UNIT = re.compile(r"[(\[](years?|yrs?|eur|usd|gbp|chf|jpy|cad|aud|sek|nok|dkk|[$€£])[)\]]")
+_ANY_UNIT = re.compile(r"[(\[].*|(in )?[%‰].*")
 _PRODUCT_WORDS = (
     r"unitlinked(endowment)?|ul",
     r"term(life)?((as|in)surance)?",
@@ -52,9 +53,9 @@ def _word(cell: Cell) -> str:
     return re.sub(r"[\W_]", "", plain(text(cell)[:100]))
 
 
-def heading(cell: Cell) -> str | None:
+def heading(cell: Cell, unit: re.Pattern[str] = _UNIT) -> str | None:
     """The column that a heading names. Years or a currency in brackets are passed over."""
-    word = _word(_UNIT.sub("", plain(text(cell)[:100])))
+    word = re.sub(r"[^\w%‰]|_", "", unit.sub("", plain(text(cell)[:100])))
     return next((name for name, words in _HEADINGS.items() if re.fullmatch(words, word)), None)
 
 
@@ -69,6 +70,12 @@ def locate_columns(source: str, header: Sequence[Cell]) -> dict[str, int]:
     """The position of each column that is read."""
     names = [heading(cell) for cell in header]
     found = {name: at for at, name in enumerate(names) if name not in (None, "id")}
+    for cell in header:
+        if (meant := heading(cell, _ANY_UNIT)) not in (None, "id", *found):
+            raise DataError(
+                f"{source}: the unit of the column {listed([cell])} is not known; terms are in "
+                f"years and sums in money, so convert it if need be and name it {meant!r}"
+            )
     if missing := [name for name in REQUIRED if name not in found]:
         raise DataError(
             f"{source} has no column {listed(missing)}; its columns are {listed(header)}, "
@@ -136,6 +143,8 @@ class Checker:
         for at, cell in enumerate(cells):
             if isinstance(cell, Share) or (isinstance(cell, str) and cell.endswith(("%", "‰"))):
                 values[at], problems[at] = np.nan, "must not be a percentage; give the sum itself"
+            elif _failed(cell) and at not in problems:
+                problems[at] = f"is a formula's error, {cell}; correct it or leave it empty"
         self._spread(name, problems)
         empty = np.isnan(values)
         empty[list(problems)] = False
@@ -167,6 +176,7 @@ class Checker:
         misplaced = other & (floor > 0)
         self._require("guarantee", "goes only with a unit-linked policy", floor, ~misplaced, [])
         linked = self._linked(unit_linked)
+        self._one_currency()
         self._raise(source)
         return {
             "_product": product,
@@ -182,10 +192,22 @@ class Checker:
         if "linked" not in self._columns:
             return unit_linked
         read = _among(_FLAG_WORDS)
-        flag = self._codes("linked", lambda c: 2 if is_missing(c) else read(c), "yes or no")
+        flag = self._codes(
+            "linked", lambda c: 2 if is_missing(c) and not _failed(c) else read(c), "yes or no"
+        )
         rule = "must be yes or empty for a unit-linked policy"
         self.fault("linked", np.flatnonzero(unit_linked & (flag == 0)), rule)
         return unit_linked | (flag == 1)
+
+    def _one_currency(self) -> None:
+        sums = {name: self._distinct.get(name, ((), ()))[1] for name in ("amount", "guarantee")}
+        written = "".join(cell for cells in sums.values() for cell in cells if type(cell) is str)
+        signs = sorted((sign for sign in "$€£" if sign in written), key=written.count)
+        for sign in signs[:-1]:
+            problem = f"is in {sign}, and others are in {signs[-1]}; convert them to one currency"
+            for name, cells in sums.items():
+                if odd := [at for at, cell in enumerate(cells) if sign in text(cell)]:
+                    self._spread(name, dict.fromkeys(odd, problem))
 
     def _raise(self, source: str) -> None:
         if not self._faults:
@@ -205,6 +227,11 @@ class Checker:
         error = PolicyError("\n".join([*lines, "The error's .faults is a table of them all."]))
         error.faults = faults
         raise error
+
+
+def _failed(cell: Cell) -> bool:
+    """``#N/A`` is a look-up that failed, not a cell left empty on purpose."""
+    return isinstance(cell, str) and cell.startswith("#")
 
 
 def _got(cell: Cell) -> str:

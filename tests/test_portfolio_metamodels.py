@@ -63,6 +63,25 @@ def test_validation_shows_the_error_of_sampling_policies(method):
     assert abs(sampled.mean() / full.mean() - 1) < 0.1
 
 
+@pytest.mark.parametrize("method", ["representative", "gb2"])
+def test_standard_errors_include_the_sampling_of_policies(method):
+    few = {"method": method, "n_representative": 30, "pooled": True}
+    full, sampled = sb.value_portfolio(BOOK, **SETTING), sb.value_portfolio(BOOK, **SETTING, **few)
+    for view in (lambda v: v, lambda v: v.products["term"], lambda v: 2 * v - v.products["term"]):
+        miss = view(sampled).mean() - view(full).mean()
+        # The two runs' Monte Carlo errors differ as their values do, by some percent.
+        expected = np.hypot(miss, view(full).standard_error())
+        assert_allclose(view(sampled).standard_error(), expected, rtol=0.1)
+    misses = (sampled.contributions(0.9) - full.contributions(0.9)).abs()
+    assert (sampled.contribution_errors(0.9) >= misses).all(axis=None)
+
+    fixed = BOOK.to_frame().query("product != 'unit-linked'").assign(linked=False)
+    table = sb.LifeTable.from_m(np.geomspace(1e-4, 0.9, 111), ages=range(111))
+    exact, sampled = (sb.value_portfolio(fixed, table, r=0.03, **how) for how in ({}, few))
+    assert_allclose(sampled.standard_error(), abs(sampled.mean() - exact.mean()), rtol=1e-9)
+    assert "mean by full LSMC" in repr(sampled) and exact.standard_error() == 0
+
+
 def test_gb2_follows_a_value_that_is_proportional_to_the_asset():
     frame = BOOK.to_frame().query("product == 'annuity'")
     full, sampled = (sb.value_portfolio(frame, **SETTING, method=m) for m in ("lsmc", "gb2"))

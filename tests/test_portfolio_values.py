@@ -1,5 +1,7 @@
 """Values of single policies and of books against closed forms."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +90,35 @@ def test_guarantees_far_from_the_typical_one_are_still_unbiased():
     today = sb.value_portfolio(pd.concat(frames), AFFINE, **MARKET, T=0, nsim=4000, seed=1)
     exact = sum(closed_form(frame, 0, 1.0, 0.04, 0.009) for frame in frames)[0]
     assert abs(today.mean() - exact) < 4 * today.standard_error() < 3e-3 * exact
+
+
+@pytest.mark.parametrize("T, left", [(1, 0.25), (10, 1)])
+def test_the_regression_follows_the_bend_of_a_guarantee_that_is_soon_due(T, left):
+    frame = pd.concat([policy("unit-linked", T + left), policy("annuity", 12, amount=1e4)])
+    book = sb.value_portfolio(frame, TABLE, r=0.03, asset=ASSET, T=T, nsim=300, seed=1)
+    fund, floor, spread = book.state["S"], 100 * np.exp(-0.03 * left), 0.2 * np.sqrt(left)
+    d = np.log(fund / floor) / spread + spread / 2
+    black = fund * stats.norm.cdf(d) + floor * stats.norm.cdf(spread - d)
+    assert_allclose(book.products["unit-linked"].values, np.exp(-0.05 * (T + left)) * black, 1e-8)
+
+
+def test_the_error_of_a_nested_quantile_includes_the_bias_of_few_inner_paths():
+    run = partial(sb.value_portfolio, SINGLE[0], TABLE, **MARKET, nsim=2000, steps_per_year=1)
+    exact, noisy = run(seed=1), run(seed=1, method="nested", n_inner=4, variance_reduction=None)
+    bias = noisy.quantile(0.9) - exact.quantile(0.9)
+    assert bias > 20 * exact.standard_error("quantile", 0.9)
+    # The regression that measures the bias is fitted to the same noisy paths.
+    assert_allclose(noisy.standard_error("quantile", 0.9), bias, rtol=0.2)
+
+
+def test_books_valued_on_different_scenarios_do_not_add_up_in_silence():
+    run = partial(sb.value_portfolio, SINGLE[1], TABLE, **MARKET, nsim=50, steps_per_year=1)
+    first = run(seed=1)
+    assert_allclose((first + run(seed=1)).std(), 2 * first.std())
+    assert (run(seed=1, T=0) - run(seed=2, T=0)).std() < 1e-9
+    for other in (run(), run(seed=1, stratify=False)):
+        with pytest.warns(sb.BridgeWarning, match="different scenarios"):
+            2 * first + other.products["unit-linked"]
 
 
 def test_scenarios_follow_the_real_world_law():
@@ -264,6 +295,19 @@ def test_standard_errors_match_the_spread_between_runs(stratify):
         stated = np.sqrt(np.mean([run.standard_error(*figure) ** 2 for run in runs]))
         # Sixty runs give the spread within 25%. Stratified, the error errs on the safe side.
         assert 0.75 < stated / spread < (2.5 if stratify else 1.33)
+
+
+def test_the_errors_of_contributions_match_their_spread_between_runs():
+    frame = pd.concat([policy("unit-linked", 8), policy("annuity", 12, amount=30)])
+    runs = [
+        sb.value_portfolio(frame, TABLE, **MARKET, nsim=500, steps_per_year=1, order=2, seed=seed)
+        for seed in range(40)
+    ]
+    spread = np.std([run.contributions(0.9) for run in runs], axis=0, ddof=1)
+    stated = np.sqrt(np.mean([run.contribution_errors(0.9) ** 2 for run in runs], axis=0))
+    # Forty runs give the spread within 35%, and a quantile's window errs up to 20% upwards.
+    euler = (stated / spread)[:, 1:3]
+    assert 0.65 < euler.min() and euler.max() < 1.35 * 1.2
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import pandas as pd
 
 from .._base import charts, checks
 from .._base.arrays import Floats, Ints
-from .._base.errors import InputError
+from .._base.errors import InputError, warn
 from .._base.parallel import resources
-from .._base.results import Facts, Provenance, Result, record
+from .._base.results import Facts, Provenance, Result, made_with, record
 from ..scenarios._streams import Seed, as_stream
 from . import _statistics as statistics
 from ._inner import Plan
@@ -157,11 +157,27 @@ class Distribution(Result):
         "exceedance", and ``at`` that method's argument. It is NaN where too few scenarios lie
         beyond a quantile. The bias of too small a basis is not in it: ``validate`` measures that.
         """
-        of, level, _ = self._statistic(of, at)
+        of, level, figure = self._statistic(of, at)
+        best, gap = self._best_values(), 0.0
+        if best is not self.values:
+            gap = figure - replace(self, values=best)._statistic(of, at)[2]
         if not self._stochastic:
-            return 0.0
+            return abs(gap)
         sampling, weights = statistics.LINEARISED[of](self.values, level)
-        return self._total_error(sampling + self._influence(weights))
+        return math.hypot(self._total_error(sampling + self._influence(weights)), gap)
+
+    def _best_values(self) -> Floats:
+        """``values`` itself, unless those took a short cut whose error has been measured."""
+        best = [each._best_values() for each in self._operands]
+        if self._operation is None or all(a is b.values for a, b in zip(best, self._operands)):
+            return self.values
+        if self._operation == "mean":
+            return np.full(self.nsim, best[0].mean())
+        return _OPERATIONS[self._operation](*best)[0]
+
+    def _own_scenarios(self) -> set[object]:
+        """A mark for each set of scenarios that a valuation behind this one drew for itself."""
+        return set().union(*(each._own_scenarios() for each in self._operands))
 
     def _total_error(self, influence: Floats) -> float:
         return statistics.total_error(influence, self._cluster)
@@ -234,14 +250,11 @@ class Distribution(Result):
         chosen, weights = spaced_by_rank(self.values, n_outer, paths)
         plan = nested_plan(n_inner, antithetic)
         stream = None if seed is None else as_stream(seed)
+        key, start = (None, None) if stream is None else (stream._key(), stream.seed)
         with resources(workers=workers, client=client, progress=progress):
-            nested, noise = self._nested(
-                chosen, plan, None if stream is None else stream._key(), {}
-            )
+            nested, noise = self._nested(chosen, plan, key, {})
         settings = {"n_outer": chosen.size, "n_inner": plan.size, "antithetic": plan.antithetic}
-        made = record(
-            settings, seed=None if stream is None else stream.seed, source=self.provenance
-        )
+        made = record(settings, seed=start, source=self.provenance)
         errors = np.sqrt((np.broadcast_to(noise, (len(noise), chosen.size)) ** 2).sum(axis=0))
         proxy = self.values[chosen]
         return Validation(self.name, chosen, weights, proxy, nested, errors, len(noise), made)
@@ -279,6 +292,12 @@ class Distribution(Result):
             raise InputError(
                 f"distributions combine scenario by scenario, but these have {left.nsim:,} and "
                 f"{right.nsim:,} scenarios"
+            )
+        marks = left._own_scenarios(), right._own_scenarios()
+        if all(marks) and marks[0].isdisjoint(marks[1]):
+            warn(
+                "these values were drawn on different scenarios, so they combine as if they were "
+                "independent; give both valuations the same whole number as seed, and one stratify"
             )
         with np.errstate(all="ignore"):
             values = _OPERATIONS[operation](left.values, right.values)[0]
@@ -354,8 +373,7 @@ class Distribution(Result):
         if self.n_basis > 1 and self._varies:
             noise = self.regression_noise
             fitted["regression noise"] = f"{noise:.2g}, {noise / self.std():.1%} of the std"
-        made = {"seed": self.provenance.seed, "engine": self.provenance.engine}
-        made = {label: fact for label, fact in made.items() if fact is not None}
+        made = made_with(self.provenance)
         return self.name, {**self._facts, "scenarios": f"{self.nsim:,}", **fitted, **made}
 
     def _table(self) -> pd.DataFrame | None:

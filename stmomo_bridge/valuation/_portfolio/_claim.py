@@ -15,6 +15,8 @@ from ._lives import AffineLives, Deaths, ScenarioLives
 from ._market import Market, Prices
 
 _FEW_PREDICTORS = 3
+_NEAR_YEARS = 5
+"""A guarantee that falls due sooner after the horizon bends too sharply for a polynomial."""
 _CLUSTERED_EFFORT = 16
 """Scenarios with their own parameters each need a covariance, so their blocks must be smaller."""
 
@@ -22,6 +24,7 @@ _CLUSTERED_EFFORT = 16
 @dataclass(frozen=True, eq=False, repr=False)
 class BookClaim(Claim):
     """The payoffs are ``sums`` (payoffs, the book's parts) times the parts' discounted cash flows.
+    The first is the whole book's, and the second that of its unit-linked policies if it has any.
 
     Scenarios end at the horizon, except for mortality that cannot be drawn afresh: that is
     followed along its own path, beside one market path drawn from ``key`` and ``ids``.
@@ -47,20 +50,25 @@ class BookClaim(Claim):
     def _state(self) -> dict[str, Floats]:
         lives = self.lives.state()
         state = {**self.market.state(self.book), **lives}
-        earlier = self.market.T > 1 and self.lives.stochastic
-        if (self._cluster or earlier or len(lives) > _FEW_PREDICTORS) and not self._lawless:
-            state["projected value"] = self._projected()
+        T, due = self.market.T, self.book.typical_strikes()[0] / self.market.per_year
+        rows = {}
+        if self._cluster or (T > 1 and self.lives.stochastic) or len(lives) > _FEW_PREDICTORS:
+            rows["projected value"] = 0
+        if "S" in state and due.size and (T > 1 or due[0] < _NEAR_YEARS):
+            rows["projected unit-linked"] = 1
+        if rows and not self._lawless:
+            state.update(zip(rows, self._projected()[list(rows.values())]))
         return state
 
     def _projected(self) -> Floats:
-        """The payoff with no shocks. It reflects earlier deaths and drawn parameters, and lets a
-        low order serve where there are many predictors."""
+        """The payoffs with no shocks. They reflect earlier deaths, drawn parameters and the bend of
+        a guarantee, and let a low order serve where there are many predictors."""
         redraw = replace(self, smoothed=True)._redraw()
         values = [
-            redraw.payoff(paths, np.zeros((redraw.dimension, paths.stop - paths.start, 1)))[0, :, 0]
+            redraw.payoff(paths, np.zeros((redraw.dimension, paths.stop - paths.start, 1)))[..., 0]
             for paths in blocks(self.nsim, 256)
         ]
-        return np.concatenate(values)
+        return np.hstack(values)
 
     def _flows(self, book: Book, deaths: Deaths, prices: Floats) -> Floats:
         flows = np.zeros((book.parts, prices.shape[2]))

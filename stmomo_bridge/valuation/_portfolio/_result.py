@@ -1,7 +1,7 @@
 """A book's value at the horizon, and each product's share of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,22 @@ import pandas as pd
 
 from ..._base import checks
 from ..._base.arrays import Floats, Ints
+from ..._base.results import Facts
 from ...lsmc._distribution import Distribution
 from ...lsmc._inner import Plan
 from ...lsmc._statistics import LINEARISED
 from ...lsmc._validation import Validation
 
 _FEWEST_STRATA = 50
+_TAILS = ("value_at_risk", "expected_shortfall")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BookValue(Distribution):
-    """Values by any method, which are validated on the whole book."""
+    """Values by any method. Their standard errors include the distance from full LSMC."""
 
     _fit: Distribution
-    """The least-squares fit to the same inner paths. Its claim is the whole book's."""
+    """Full LSMC of the whole book on the same scenarios, which measures the method's error."""
     _regressed: bool
     _shocks: Floats
     """(2, n): the asset's and the rate's shocks to the horizon if stratified, else no rows."""
@@ -38,6 +40,13 @@ class BookValue(Distribution):
         self, chosen: Ints, plan: Plan, key: int | None, done: dict[int, Any]
     ) -> tuple[Floats, Floats]:
         return self._fit._nested(chosen, plan, key, done)
+
+    def _best_values(self) -> Floats:
+        return self._fit.values
+
+    def _own_scenarios(self) -> set[object]:
+        mark = self._fit._fitted("state").key, len(self._shocks)
+        return {mark} if self._fit._varies else set()
 
     def _total_error(self, influence: Floats) -> float:
         """What stratified shocks explain, each on its own, adds next to no error.
@@ -72,11 +81,10 @@ class PortfolioValue(BookValue):
         p = checks.number("p", p, above=0, below=1)
         parts = np.array([each.values for each in self.products.values()])
         columns = {"mean": parts.mean(axis=1)}
-        for name in ("value_at_risk", "expected_shortfall"):
+        for name in _TAILS:
             weights = np.asarray(LINEARISED[name](self.values, p).weights)
-            if (
-                not np.isfinite(weights).all() or not weights.any()
-            ):  # Too few scenarios for a window.
+            if not np.isfinite(weights).all() or not weights.any():
+                # Too few scenarios for a window.
                 weights = 1.0 * (self.values == self.values.max())
             shares = parts @ weights
             scale = getattr(self, name)(p) / shares.sum() if shares.sum() else 0.0
@@ -85,6 +93,39 @@ class PortfolioValue(BookValue):
         table.loc["total"] = table.sum()
         table["stand-alone"] = [each.value_at_risk(p) for each in (*self.products.values(), self)]
         return table
+
+    def contribution_errors(self, p: float = 0.995) -> pd.DataFrame:
+        """The standard error of each figure of ``contributions(p)``."""
+        table = self.contributions(p)
+        errors = 0.0 * table
+        for name, each in zip(table.index, (*self.products.values(), self)):
+            alone = each.standard_error("value_at_risk", p)
+            errors.loc[name, ["mean", "stand-alone"]] = each.standard_error(), alone
+        full = {name: replace(v, values=v._best_values()) for name, v in self.products.items()}
+        best = replace(self, values=self._best_values(), products=Facts(full))
+        gaps, tails = table - best.contributions(p), ["value at risk", "expected shortfall"]
+        for name, each in self.products.items():
+            errors.loc[name, tails] = np.hypot(self._euler_noise(each, p), gaps.loc[name, tails])
+        errors.loc["total", tails] = [self.standard_error(of, p) for of in _TAILS]
+        return errors
+
+    def _euler_noise(self, product: Distribution, p: float) -> Floats:
+        """Near the quantile a product is a line in the book's value plus a remainder, so its
+        part moves with the book's figure along that line and with the remainder's local mean."""
+        if not self._stochastic:
+            return np.zeros(2)
+        if not self._varies:
+            return np.full(2, self._total_error(product._mean_influence()))
+        ranks = self.values.argsort().argsort()
+        near = np.abs(ranks - p * self.nsim).argsort()[: max(self.nsim // 5, 10)]
+        book, own = (each.values - each.values[near].mean() for each in (self, product))
+        slope = book[near] @ own[near] / max(book[near] @ book[near], np.finfo(float).tiny)
+        rest, noise = own - slope * book, []
+        for of in _TAILS:
+            sampling, weights = LINEARISED[of](self.values, p)
+            local = weights * (rest - np.sum(weights * rest))
+            noise.append(self._total_error(slope * sampling + local + product._influence(weights)))
+        return np.array(noise)
 
     def to_frame(self) -> pd.DataFrame:
         """The book's value in each scenario, each product's, and the predictors."""
@@ -108,4 +149,7 @@ class PortfolioValue(BookValue):
         means = "; ".join(
             f"{name} {self._money(each.mean())}" for name, each in self.products.items()
         )
-        return title, {**facts, "mean by product": means}
+        facts = {**facts, "mean by product": means}
+        if self.provenance.settings["n_representative"]:
+            facts["mean by full LSMC"] = self._money(self._fit.mean())
+        return title, facts

@@ -1,6 +1,7 @@
 """The distribution of a whole book's value at a future date."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -173,7 +174,7 @@ def _n_representative(asked: Any, pooled: Any, method: str, in_force: int) -> in
 
 
 def _defaults(method: str, lawless: bool, options: Mapping[str, Any]) -> dict[str, Any]:
-    chosen = {"order": "auto" if method in ("lsmc", "representative") else 1, **options}
+    chosen = {"order": 1 if method == "gb2" else "auto", **options}
     if lawless and method != "nested":
         return chosen
     size = options.get("n_inner")
@@ -192,33 +193,40 @@ def _valued(
     source: Provenance,
     options: Mapping[str, Any],
 ) -> PortfolioValue:
-    """The payoffs are the book's, each product's and, for GB2, each representative policy's."""
+    """Full LSMC, and from it or beside it the values of the method that was asked for."""
     method, count = settings["method"], settings["n_representative"]
     present = np.unique(policies._product)
     totals = np.vstack([np.ones(len(PRODUCTS)), np.eye(len(PRODUCTS))[present]])
-    claim = whole = setting.claim(policies, policies._product, totals)
+    products = [PRODUCTS[at] for at in present]
+    names = [f"{name} at time {settings['T']}" for name in ("Portfolio value", *products)]
+
+    def fitted(claim: BookClaim, how: str, stream: RandomStream) -> list[Distribution]:
+        """The book, each product and, for GB2, each representative policy."""
+        if "auto" in str(options.get("variance_reduction")).lower():
+            claim = replace(claim, smoothed=True)  # The pilot judges only mortality's control.
+        return estimate_parts(
+            claim,
+            names=names + ["policy"] * (len(claim.sums) - len(names)),
+            settings=settings,
+            source=source,
+            facts=_facts(settings, len(policies)),
+            **_defaults(how, bool(claim._lawless), {**options, "seed": stream}),
+        )
+
+    whole, stream = setting.claim(policies, policies._product, totals), options["seed"]
     if count:
         chosen = choose(policies, count, settings["pooled"], RandomStream(setting.key % 2**31))
         sums = np.vstack([totals @ chosen.weights(), np.eye(count)[: count * (method == "gb2")]])
-        claim = setting.claim(policies._take(chosen.rows), np.arange(count), sums)
-    if "auto" in str(options.get("variance_reduction")).lower():
-        claim = replace(claim, smoothed=True)  # The pilot judges only the control for mortality.
-    products = [PRODUCTS[at] for at in present]
-    names = [f"{name} at time {settings['T']}" for name in ("Portfolio value", *products)]
-    fits = estimate_parts(
-        claim,
-        names=names + ["policy"] * (len(claim.sums) - len(names)),
-        settings=settings,
-        source=source,
-        facts=_facts(settings, len(policies)),
-        **_defaults(method, bool(claim._lawless), options),
-    )
-    fits, singles = fits[: len(names)], fits[len(names) :]
+        sample = setting.claim(policies._take(chosen.rows), np.arange(count), sums)
+        fits, full = fitted(sample, method, deepcopy(stream)), fitted(whole, "lsmc", stream)
+    else:
+        fits = full = fitted(whole, method, stream)
     values = [fit.pathwise if method == "nested" else fit.values for fit in fits]
-    if singles:
-        values = list(totals @ _by_gb2(singles, chosen, settings["pooled"]))
+    if method == "gb2":
+        values = list(totals @ _by_gb2(fits[len(names) :], chosen, settings["pooled"]))
+    checking = replace(whole, smoothed=True)
     total, *parts = (
-        _fields(fit, each, whole, method, setting.shocks) for fit, each in zip(fits, values)
+        _fields(*each, checking, method, setting.shocks) for each in zip(fits, full, values)
     )
     shares = Facts({name: BookValue(**part) for name, part in zip(products, parts)})
     return PortfolioValue(**total, products=shares)
@@ -236,24 +244,30 @@ def _by_gb2(singles: list[Distribution], chosen: Representatives, pooled: bool) 
     """The scale is exponential in the predictors, so sums of money enter by their logarithms,
     except among the thesis's regressors."""
     state = singles[0].state.drop(columns=list(singles[0].dropped))
-    for name in state.columns.intersection([] if pooled else ["S", "projected value"]):
+    for name in () if pooled else state.filter(regex="^(S$|projected )"):
         state[name] = np.log(state[name]) if (state[name] > 0).all() else state[name]
     predictors = ((state - state.mean()) / state.std()).to_numpy(dtype=float).T
     return two_stage(predictors, np.array([fit.pathwise for fit in singles]), chosen)
 
 
 def _fields(
-    fit: Distribution, values: Floats, whole: BookClaim, method: str, shocks: Floats
+    fit: Distribution,
+    full: Distribution,
+    values: Floats,
+    checking: BookClaim,
+    method: str,
+    shocks: Floats,
 ) -> dict[str, Any]:
-    """The fields of a ``BookValue``."""
-    regression = fit._fitted("state")
-    if regression.claim is not None:
-        regression = replace(regression, claim=replace(whole, smoothed=True))
+    """The fields of a ``BookValue``, which is validated on the claim ``checking``."""
+    own, whole = (
+        replace(each, claim=None if each.claim is None else checking)
+        for each in (fit._fitted("state"), full._fitted("state"))
+    )
     return {
         **{field.name: getattr(fit, field.name) for field in fields(fit)},
         "values": values,
-        "_regression": regression if method in ("lsmc", "representative") else None,
-        "_fit": replace(fit, _regression=regression),
+        "_regression": {"lsmc": whole, "representative": own}.get(method),
+        "_fit": replace(full, _regression=whole),
         "_regressed": method != "nested",
         "_shocks": shocks,
     }

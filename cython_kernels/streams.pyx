@@ -1,7 +1,7 @@
 """Random streams: R's Mersenne Twister, Philox counters and scrambled Sobol points.
 
-A twister state is 625 words: the position, then the 624 of the generator. Normals come by
-inversion, with the rational approximations of Wichura (1988), algorithm AS 241.
+A twister state is 625 words: the position, then the 624 of the generator. Its normals, and
+Sobol's, come by inversion, with the rational approximations of Wichura (1988), algorithm AS 241.
 """
 
 from libc.math cimport fabs, sqrt
@@ -13,6 +13,7 @@ cdef enum:
     WORDS = 624
     LAG = 397
     TILE = 512
+    COUNTERS = 480
 
 cdef extern from *:
     """
@@ -22,11 +23,12 @@ cdef extern from *:
     const uint32_t TWIST "SB_U32(0x9908b0df)"
     const uint32_t TEMPER_B "SB_U32(0x9d2c5680)"
     const uint32_t TEMPER_C "SB_U32(0xefc60000)"
-    const uint32_t PHILOX_M0 "SB_U32(0xd2511f53)"
-    const uint32_t PHILOX_M1 "SB_U32(0xcd9e8d57)"
-    const uint32_t PHILOX_W0 "SB_U32(0x9e3779b9)"
-    const uint32_t PHILOX_W1 "SB_U32(0xbb67ae85)"
-    const uint64_t LOW_HALF "SB_U32(0xffffffff)"
+
+cdef extern from "philox.h" nogil:
+    void _philox "sb_philox"(
+        uint64_t key, uint32_t purpose, uint32_t pair, const int64_t* paths, Py_ssize_t count,
+        uint64_t* first, uint64_t* second,
+    )
 
 
 cdef inline double _septic(
@@ -179,44 +181,50 @@ def twister_skip(uint32_t[::1] state, Py_ssize_t count):
         _advance(words, NULL, count)
 
 
-cdef cloned _philox(
-    uint64_t key, uint32_t purpose, uint32_t pair, const int64_t* paths, Py_ssize_t count,
-    uint64_t* first, uint64_t* second,
+cdef inline double _open_unit(uint64_t bits) noexcept nogil:
+    return (sb_whole(bits >> 12) + 0.5) / 4503599627370496.0
+
+
+cdef cloned _box_muller(
+    const uint64_t* first, const uint64_t* second, double* along, double* across, Py_ssize_t count
 ) noexcept nogil:
-    """Philox 4x32-10 (Salmon et al. 2011) on the counters (path, pair, purpose)."""
-    cdef uint64_t c0, c1, c2, c3, left, right
-    cdef uint64_t low[10]
-    cdef uint64_t high[10]
+    """Two normals from two words. Unlike inversion it has no tails to treat apart."""
+    cdef double x, square, sine, cosine
     cdef Py_ssize_t i
-    cdef int turn
-    for turn in range(10):
-        low[turn] = <uint32_t>(<uint32_t>key + <uint32_t>turn * PHILOX_W0)
-        high[turn] = <uint32_t>(<uint32_t>(key >> 32) + <uint32_t>turn * PHILOX_W1)
     for i in range(count):
-        c0, c1, c2, c3 = <uint64_t>paths[i], <uint64_t>paths[i] >> 32, pair, purpose
-        # Only the low half of each word counts; the high half is masked where it would matter.
-        for turn in range(10):
-            left, right = (c0 & LOW_HALF) * PHILOX_M0, (c2 & LOW_HALF) * PHILOX_M1
-            c0, c1 = (right >> 32) ^ c1 ^ low[turn], right
-            c2, c3 = (left >> 32) ^ c3 ^ high[turn], left
-        first[i], second[i] = (c0 << 32) | (c1 & LOW_HALF), (c2 << 32) | (c3 & LOW_HALF)
+        along[i] = sqrt(-2.0 * sb_log(_open_unit(first[i])))
+    for i in range(count):
+        # Taylor's series at a quarter of the angle, which is then doubled twice.
+        x = (_open_unit(second[i]) - 0.5) * 1.5707963267948966
+        square = x * x
+        sine = x * _septic(
+            square, 1.0, -1.0 / 6, 1.0 / 120, -1.0 / 5040, 1.0 / 362880, -1.0 / 39916800,
+            1.0 / 6227020800.0, -1.0 / 1307674368000.0,
+        )
+        cosine = 1.0 - square * _septic(
+            square, 0.5, -1.0 / 24, 1.0 / 720, -1.0 / 40320, 1.0 / 3628800, -1.0 / 479001600,
+            1.0 / 87178291200.0, -1.0 / 20922789888000.0,
+        )
+        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
+        across[i] = along[i] * 2.0 * sine * cosine
+        along[i] *= 1.0 - 2.0 * sine * sine
 
 
-cdef cloned _counter_normals(
+cdef void _counter_normals(
     uint64_t key, uint32_t purpose, const int64_t[::1] paths, double[:, ::1] out
 ) noexcept nogil:
-    cdef uint64_t bits[2][TILE]
-    cdef double p[TILE]
-    cdef Py_ssize_t start = 0, count, row, i
-    while start < paths.shape[0]:
-        count = min(<int>TILE, paths.shape[0] - start)
-        for row in range(out.shape[0]):
-            if row % 2 == 0:
-                _philox(key, purpose, <uint32_t>(row // 2), &paths[start], count, bits[0], bits[1])
-            for i in range(count):
-                p[i] = (sb_whole(bits[row % 2][i] >> 12) + 0.5) / 4503599627370496.0
-            _invert(p, &out[row, start], count)
-        start += count
+    cdef uint64_t bits[2][COUNTERS]
+    cdef double spare[COUNTERS]
+    cdef double* following
+    cdef Py_ssize_t start, count, pair
+    for pair in range((out.shape[0] + 1) // 2):
+        start = 0
+        while start < paths.shape[0]:
+            count = min(<int>COUNTERS, paths.shape[0] - start)
+            following = &out[2 * pair + 1, start] if 2 * pair + 1 < out.shape[0] else &spare[0]
+            _philox(key, purpose, <uint32_t>pair, &paths[start], count, bits[0], bits[1])
+            _box_muller(bits[0], bits[1], &out[2 * pair, start], following, count)
+            start += count
 
 
 def counter_normals(uint64_t key, uint32_t purpose, const int64_t[::1] paths, double[:, ::1] out):

@@ -53,16 +53,18 @@ def philox(counter, key):
     return a, b, c, d
 
 
-def test_counter_normals_are_philox_by_inversion():
+def test_counter_normals_are_philox_by_box_and_mullers_method():
     assert philox((0, 0, 0, 0), (0, 0)) == (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)
     key, ids = 0x123456789ABCDEF, np.array([0, 5, 2**40 + 3, *range(100, 700)])
     expected = np.empty((3, ids.size))
     for (row, column), _ in np.ndenumerate(expected):
         path = int(ids[column])
         words = philox((path % 2**32, path >> 32, row // 2, 9), (key % 2**32, key >> 32))
-        high, low = words[2 * (row % 2) :][:2]
-        expected[row, column] = special.ndtri((((high << 32 | low) >> 12) + 0.5) / 2**52)
-    np.testing.assert_allclose(counter_normals(key, 9, ids, 3), expected, rtol=1e-14)
+        u, v = ((((words[i] << 32 | words[i + 1]) >> 12) + 0.5) / 2**52 for i in (0, 2))
+        turn = (np.cos, np.sin)[row % 2]
+        expected[row, column] = np.sqrt(-2 * np.log(u)) * turn(2 * np.pi * (v - 0.5))
+    np.testing.assert_allclose(counter_normals(key, 9, ids, 3), expected, rtol=0, atol=1e-14)
+    assert stats.kstest(counter_normals(1, 2, slice(0, 50_000), 4).ravel(), "norm").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("size", [1, 16, 1024])
@@ -77,13 +79,13 @@ def test_scrambled_sobol_points_are_stratified_and_each_is_normal(size):
     assert abs(np.corrcoef(normals[0, :, 0], normals[1, :, 0])[0, 1]) < 4 / count**0.5
 
 
-@given(WIDTHS, st.integers(0, 3), st.integers(0, 2))
-def test_index_paths(n, p, q):
+@given(WIDTHS, st.integers(0, 3), st.integers(0, 2), st.sampled_from("CF"))
+def test_index_paths(n, p, q, layout):
     generator = np.random.default_rng(n)
     shapes = [(2 * 9, n), (3, 2, 9), (3, 2, p), (3, 2, q), (3, 2, 2)]
     normals, centre, ar, ma, loading = (0.5 * generator.standard_normal(s) for s in shapes)
     draws, out = np.arange(n) * 3 // n, np.empty((2, 9, n))
-    paths.index_paths(normals, centre, ar, ma, loading, draws, out)
+    paths.index_paths(normals.copy(layout), centre, ar, ma, loading, draws, out)
     for path in {0, n // 2, n - 1}:
         g = draws[path]
         for i, shocks in enumerate(loading[g] @ normals[:, path].reshape(2, 9)):

@@ -91,8 +91,8 @@ def no_law(use: str, reason: str | None) -> InputError:
 
 
 def scenarios_per_task(claim: Claim, n_inner: int) -> int:
-    """As many as take a fraction of a second."""
-    return int(np.clip(_NUMBERS_PER_TASK // (claim._effort * n_inner), 1, 2048))
+    """As many as take a fraction of a second. Rows of 2^k numbers would clash in the cache."""
+    return int(np.clip(_NUMBERS_PER_TASK // (claim._effort * n_inner), 1, 5000))
 
 
 @lru_cache(maxsize=16)

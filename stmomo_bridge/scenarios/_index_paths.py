@@ -154,7 +154,7 @@ class IndexPaths(Frozen):
             counter_normals(self.key, f"{self.driver} {index}", ids, steps, out=rows)
         if extra:
             counter_normals(self.key, f"{self.driver} drift", ids, count, out=normals[-count:])
-        values = np.empty((count, steps, ids.size))
+        values = normals[: count * steps].reshape(count, steps, ids.size)
         drifts = np.empty((count, ids.size)) if extra else None
         self._laws.fill(normals, self.sample.draws, values, drifts)
         return values, drifts

@@ -176,5 +176,3 @@ labelled_terms <- function(terms, ages, years) {
     gc = named(terms$gc, if (!is.null(years)) cohorts_of(ages, years))
   )
 }
-
-describe_serialized_model <- function(serialized) describe_model(unserialize(serialized))

@@ -98,10 +98,23 @@ def bootstrapped(_, data):
     return sb.bootstrap(fit, n_boot=60, seed=1).simulate(2, 3, seed=1).rates
 
 
-JOBS = [streamed, bootstrapped]
+def cross_validated(_, data):
+    recent = data.select(range(60, 90), range(1995, 2012))
+    return sb.fit_ensemble(recent, [sb.lc(), sb.cbd()], h=2).to_frame()
 
 
-@pytest.mark.parametrize("job", JOBS)
+def back_tested(_, data):
+    ranking = sb.compare([sb.lc(), sb.apc()], data, ages=range(60, 90), clip=3, h=3)
+    return ranking.to_frame().select_dtypes("number")
+
+
+def portfolio(fit, _):
+    book, sim = sb.generate_policies(200, seed=1), fit.simulate(600, 40, seed=1)
+    market = {"r": 0.03, "asset": sb.GeometricBrownian(sigma=0.2), "steps_per_year": 1}
+    return sb.value_portfolio(book, sim, **market).values
+
+
+@pytest.mark.parametrize("job", [streamed, bootstrapped, cross_validated, back_tested, portfolio])
 def test_a_cluster_gives_the_digits_of_one_machine(client, job, thesis_fit, ew):
     before = tasks_run(client)
     with sb.resources(client=client):

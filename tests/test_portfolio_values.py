@@ -20,7 +20,7 @@ TRAPEZOID = 2e-5
 """The monthly trapezoid rule is off by (rate / 12)^2 / 12, for rates of up to 0.18 a year."""
 
 
-def policy(product, term=None, **more):
+def policy(product, term=np.nan, **more):
     cells = {"product": product, "age": 60, "sex": "male", "term": term, "amount": 100, **more}
     return pd.DataFrame([cells])
 

@@ -123,5 +123,9 @@ def portfolio(
     if ahead.fit is None and not isinstance(rates, sb.Scenarios):
         options["nsim"] = mortality.simulation.nsim
     value = sb.value_portfolio(policies, rates, r=r, asset=asset, T=T, seed=ahead.stream, **options)
-    shares = value.contributions()
-    return ahead.behind(replace(of_distribution(value, contributions=shares), shown=shares))
+    import pandas as pd
+
+    shares, errors = value.contributions(), value.contribution_errors()
+    answer = of_distribution(value, contributions=shares, contribution_errors=errors)
+    both = pd.concat({"at 99.5%": shares, "standard error": errors})
+    return ahead.behind(replace(answer, shown=both))

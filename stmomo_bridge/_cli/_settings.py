@@ -1,6 +1,5 @@
 """A TOML file of options."""
 
-import difflib
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import Field
@@ -45,8 +44,9 @@ def _known(table: Mapping[str, Any], names: Collection[str], place: str) -> dict
         if name in known:
             raise InputError(f"{place} sets {key!r} twice")
         if name not in names:
-            close = difflib.get_close_matches(name, names, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else "the keys are the options' names"
+            from .._base.checks import suggestion
+
+            hint = suggestion(name, names, "the keys are the options' names")
             raise InputError(f"{place} has the unknown key {key!r}; {hint}")
         known[name] = value
     return known

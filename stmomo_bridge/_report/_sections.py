@@ -82,6 +82,7 @@ def value_section(result: Any) -> Section:
     tables = [result._table()]
     if isinstance(result, PortfolioValue):
         tables.append(result.contributions().rename_axis("at 99.5%"))
+        tables.append(result.contribution_errors().rename_axis("standard error"))
     if isinstance(result, BuyOut):
         pictures = [_picture("Expected top-ups, discounted to today.", result.plot())]
     else:

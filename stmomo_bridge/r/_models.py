@@ -141,11 +141,6 @@ def model_for_r(model: Model, ages: Ints | None, *, lend: bool = False) -> dict[
     }
 
 
-def model_from_bytes(serialized: bytes) -> Model:
-    """The model whose ``r_model`` this is. R unserialises it, which can run code."""
-    return model_from_r(call("describe_serialized_model", serialized=serialized))
-
-
 def model_from_r(described: dict[str, Any]) -> Model:
     """The model that ``describe_model`` describes."""
     if "constructor" in described:

@@ -8,7 +8,8 @@ from examples import portfolio
 def test_full_lsmc_is_as_accurate_as_the_thesis_and_better_by_default(data_dir):
     value = portfolio.thesis_book(data_dir / "hmd", steps_per_year=1)
     benchmark = portfolio.figures(value(method="nested", nsim=50_000, n_inner=2, seed=0))
-    unstratified = portfolio.errors(value, benchmark, 6, stratify=False, order=2).abs().mean()
+    # Twenty runs give a mean absolute error to a sixth of its size.
+    unstratified = portfolio.errors(value, benchmark, 20, stratify=False, order=2).abs().mean()
     default = portfolio.errors(value, benchmark, 4).abs().mean()
     assert unstratified["mean"] < 0.46 and unstratified["99.5%"] < 1.07
     assert default["mean"] < 0.1 and default["99.5%"] < 0.5

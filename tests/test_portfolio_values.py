@@ -87,7 +87,7 @@ def test_todays_value_of_a_book_is_the_sum_of_its_closed_forms():
 
 def test_guarantees_far_from_the_typical_one_are_still_unbiased():
     frames = [policy("unit-linked", 10, guarantee=floor) for floor in (20, 100, 400)]
-    today = sb.value_portfolio(pd.concat(frames), AFFINE, **MARKET, T=0, nsim=4000, seed=1)
+    today = sb.value_portfolio(pd.concat(frames), AFFINE, **MARKET, T=0, nsim=8000, seed=1)
     exact = sum(closed_form(frame, 0, 1.0, 0.04, 0.009) for frame in frames)[0]
     assert abs(today.mean() - exact) < 4 * today.standard_error() < 3e-3 * exact
 

@@ -11,6 +11,6 @@ def run(bench: Bench) -> None:
         annuity = thesis.annuity(thesis.simulate(fit, nsim, rng="counter"))
         return annuity.mean(), annuity.standard_error()
 
-    timing = bench.python(f"simulate and value, {nsim:,} paths", value)
+    timing = bench.python(f"simulate and value, {nsim:,} paths", value, repeat=3 // bench.scale + 1)
     bench.note("mean and standard error", "{:.5f}, {:.5f}".format(*timing.value))
     bench.within("ten million paths", timing, seconds=10, megabytes=1000)

@@ -189,25 +189,33 @@ cdef cloned _box_muller(
     const uint64_t* first, const uint64_t* second, double* along, double* across, Py_ssize_t count
 ) noexcept nogil:
     """Two normals from two words. Unlike inversion it has no tails to treat apart."""
-    cdef double x, square, sine, cosine
+    cdef double sines[COUNTERS]
+    cdef double cosines[COUNTERS]
+    cdef double x, square, sine, cosine, radius
     cdef Py_ssize_t i
+    # Short loops, so that the processor can overlap their iterations.
     for i in range(count):
-        along[i] = sqrt(-2.0 * sb_log(_open_unit(first[i])))
+        along[i] = _open_unit(first[i])
+        across[i] = (_open_unit(second[i]) - 0.5) * 1.5707963267948966
+    for i in range(count):
+        along[i] = sb_log(along[i])
     for i in range(count):
         # Taylor's series at a quarter of the angle, which is then doubled twice.
-        x = (_open_unit(second[i]) - 0.5) * 1.5707963267948966
+        x = across[i]
         square = x * x
-        sine = x * _septic(
+        sines[i] = x * _septic(
             square, 1.0, -1.0 / 6, 1.0 / 120, -1.0 / 5040, 1.0 / 362880, -1.0 / 39916800,
             1.0 / 6227020800.0, -1.0 / 1307674368000.0,
         )
-        cosine = 1.0 - square * _septic(
+        cosines[i] = 1.0 - square * _septic(
             square, 0.5, -1.0 / 24, 1.0 / 720, -1.0 / 40320, 1.0 / 3628800, -1.0 / 479001600,
             1.0 / 87178291200.0, -1.0 / 20922789888000.0,
         )
-        sine, cosine = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
-        across[i] = along[i] * 2.0 * sine * cosine
-        along[i] *= 1.0 - 2.0 * sine * sine
+    for i in range(count):
+        radius = sqrt(-2.0 * along[i])
+        sine, cosine = 2.0 * sines[i] * cosines[i], 1.0 - 2.0 * sines[i] * sines[i]
+        across[i] = radius * 2.0 * sine * cosine
+        along[i] = radius * (1.0 - 2.0 * sine * sine)
 
 
 cdef void _counter_normals(

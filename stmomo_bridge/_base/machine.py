@@ -2,9 +2,11 @@
 
 import math
 import os
+from functools import cache
 from pathlib import Path
 
 
+@cache
 def _control_group(*files: str) -> list[float]:
     """The numbers in a container's limit files; empty where there is no limit."""
     try:

@@ -128,4 +128,5 @@ def portfolio(
     shares, errors = value.contributions(), value.contribution_errors()
     answer = of_distribution(value, contributions=shares, contribution_errors=errors)
     both = pd.concat({"at 99.5%": shares, "standard error": errors})
-    return ahead.behind(replace(answer, shown=both))
+    basis = {} if book.policies else {"book": "made up; give your own with --policies"}
+    return ahead.behind(replace(answer, shown=both, basis=basis))

@@ -31,7 +31,7 @@ class Future(NamedTuple):
 
     def behind(self, answer: Answer) -> Answer:
         """An answer that was computed on these rates, saying so."""
-        basis: dict[str, Any] = {"mortality": self.description}
+        basis: dict[str, Any] = {"mortality": self.description, **answer.basis}
         if self.stream._position():
             basis["seed"] = self.stream.seed
         reported = answer.reported and {**answer.reported, "fit": self.fit}

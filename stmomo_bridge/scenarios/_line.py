@@ -1,6 +1,7 @@
 """The death rates that one life meets, along its cohort or across a year, and table closure."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,12 @@ class Line(Frozen):
     years: int
     youngest: int
 
-    @property
+    @cached_property
     def oldest(self) -> int:
         """The last age read from the scenarios."""
         return min(int(self.scenarios.ages[-1]), self.x + self.years - 1)
 
-    @property
+    @cached_property
     def cells(self) -> Cells:
         ages = np.arange(self.youngest, self.oldest + 1, dtype=np.int64)
         return Cells(ages, self.T + self.cohort * (ages - self.x))

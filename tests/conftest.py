@@ -2,6 +2,8 @@
 
 import functools
 import os
+import random
+import secrets
 import sys
 from pathlib import Path
 
@@ -64,6 +66,12 @@ def ew():
 def thesis_fit(ew):
     """The thesis's M7 fit, on the native engine."""
     return sb.fit(sb.m7(link="log"), ew, ages=range(35, 91), clip=3, engine="native")
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(monkeypatch):
+    """A call with no seed still gets a new one each time, but the same ones in every run."""
+    monkeypatch.setattr(secrets, "randbelow", random.Random(0).randrange)
 
 
 @pytest.fixture(autouse=True)

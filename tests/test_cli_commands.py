@@ -40,7 +40,9 @@ def test_the_printed_table_has_the_figure_and_a_seed_that_repeats_it():
     line = f"annuity {FIT} --nsim 200"
     done = run(line)
     [seed] = [row.split()[1] for row in done.out.splitlines() if row.strip().startswith("seed")]
-    assert f"{answer(line, '--seed', seed)['mean']:.6f}"[:8] in done.out and done.err == ""
+    [mean] = [row.split()[1] for row in done.out.splitlines() if row.startswith("mean")]
+    assert float(mean) == pytest.approx(answer(line, "--seed", seed)["mean"], abs=1e-6)
+    assert done.err == ""
     assert done.out.startswith("Mortality: LC fit: England and Wales, male, ages 55-89, years 1990")
 
 

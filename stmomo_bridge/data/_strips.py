@@ -101,7 +101,7 @@ def _titled(titles: Sequence[str]) -> Meaning:
 
 def _filled(cells: Iterable[str]) -> list[str]:
     """Each empty cell takes the one before it, as in a merged range."""
-    return list(itertools.accumulate(cells, lambda last, cell: cell or last))
+    return list(itertools.accumulate(cells, lambda last, cell: cell or last, initial=""))[1:]
 
 
 def _headings(block: Block, columns: Sequence[int]) -> dict[int, list[str]]:

@@ -108,7 +108,7 @@ class Ensemble(NamedFits):
         settings = {"nsim": nsim, "h": h, "rng": rng, "stream": stream._position()}
         settings |= {**chosen.settings, "oxt": oxt is not None}
         made = record(settings, seed=stream.seed, source=self.provenance)
-        active = weights.any(axis=1)
+        active = np.count_nonzero(weights, axis=1) > 0
         fits = {name: one for (name, one), counts in zip(self.fits.items(), active) if counts}
         outlooks = {}
         for name, one in fits.items():

@@ -85,7 +85,7 @@ def _fold(members: Sequence[tuple[FitProblem, Parameters, int]], gap: slice) -> 
 
 def _informative(problem: FitProblem, gap: slice) -> bool:
     """Whether the fold has a year to predict, one to start from, and two to give a drift."""
-    used = problem.weights.any(axis=0)
+    used = problem.weights.sum(axis=0) > 0
     before, after = used[: gap.start].sum(), used[gap.stop :].sum()
     return bool(used[gap.stop - 1] and before and before + after > 1)
 

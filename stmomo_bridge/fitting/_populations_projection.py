@@ -50,7 +50,7 @@ def least_squares_ar(series: Floats, order: Order, include_constant: bool) -> Ar
     design = np.hstack([rows[:, 1:], np.ones((len(rows), int(include_constant)))])
     if (spare := len(rows) - design.shape[1]) < 1:
         raise FitError(f"only {len(rows)} of its values follow {lags} estimated one(s)")
-    terms = np.linalg.lstsq(design, rows[:, 0], rcond=None)[0]
+    terms = np.linalg.lstsq(design, rows[:, 0], rcond=None)[0].astype(np.float64)
     ar, errors = terms[:lags], rows[:, 0] - design @ terms
     if smallest_root(-ar) <= 1:
         return None

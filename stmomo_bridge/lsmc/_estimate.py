@@ -188,8 +188,8 @@ def estimate_parts(
     }
     made = record({**settings, **method}, source=source)
     shown = Facts({**(facts or {}), **_inner_paths(plan)})
-    kept = (None, claim._lawless) if claim._lawless else (claim, None)
-    fits = (Regression(proxies[i], state, payoffs[i], *kept, i, key) for i in range(len(proxies)))
+    kept, lawless = None if claim._lawless else claim, claim._lawless
+    fits = (Regression(p, state, payoffs[i], kept, lawless, i, key) for i, p in enumerate(proxies))
     return [
         Distribution(name, values, made, shown, *traits, regression)
         for name, values, regression in zip(names, fitted, fits)

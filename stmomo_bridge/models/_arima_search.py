@@ -113,7 +113,7 @@ def _invertible(ma: Floats) -> Floats:
     if not inside.any():
         return ma
     inverse_roots[inside] = 1 / inverse_roots[inside]
-    return np.poly(inverse_roots)[1:].real
+    return np.poly(inverse_roots)[1:].real.astype(np.float64)
 
 
 def least_squares(series: Floats, order: Order, has_constant: bool) -> Optimum:

@@ -106,7 +106,8 @@ def constrain(problem: FitProblem, raw: Parameters) -> Parameters:
             "const_fun must take (ax, bx, kt, b0x, gc, wxt, ages), with None for the terms that "
             f"the model lacks; it failed with: {error}"
         ) from error
-    result = replace(raw, **_changed_terms(raw, returned))
+    changed: dict[str, Any] = _changed_terms(raw, returned)
+    result = replace(raw, **changed)
     before = raw.predictor()
     moved = np.abs(result.predictor() - before) / np.maximum(np.abs(before), 1.0)
     wrong = ~(moved <= _PREDICTOR_TOLERANCE) & (problem.weights > 0)

@@ -47,7 +47,7 @@ def _yearly_change(design: Design, target: Floats, precision: Floats) -> float:
     """The least-squares slope of the predictor over the years, within ages."""
     age, year = np.nonzero(design.used)
     time = year - np.bincount(age, precision * year)[age] / np.bincount(age, precision)[age]
-    return float((precision * time) @ target / max((precision * time) @ time, 1.0))
+    return float((precision * time) @ target / max(float((precision * time) @ time), 1.0))
 
 
 def _first_point(surface: Surface, share: float) -> Point:

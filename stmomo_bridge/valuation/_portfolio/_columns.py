@@ -126,7 +126,7 @@ class Checker:
         """Each row's position among the allowed words, or -1."""
         codes, cells = self._distinct[name]
         known = np.array([read(cell) for cell in cells], dtype=np.int64)
-        wrong = np.flatnonzero(known < 0)
+        wrong = np.flatnonzero(known < 0).tolist()
         self._spread(name, {at: f"must be {allowed}; got {_got(cells[at])}" for at in wrong})
         return known[codes]
 

@@ -5,7 +5,7 @@ log a - log B(p, q) + p z - (p + q) log(1 + exp z). It is maximised over (a beta
 because for given shapes p and q it is concave in the first two.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,9 +126,8 @@ def _climb(theta: Floats, design: Floats, logs: Floats) -> Floats:
         if not more.any():
             return best
         damping = np.clip(damping * np.where(better, 0.2, 4.0), 1e-12, 1e12)
-        theta, height, z, soft, logs, damping, going = (
-            table[more] for table in (theta, height, z, soft, logs, damping, going)
-        )
+        tables: Any = theta, height, z, soft, logs, damping, going
+        theta, height, z, soft, logs, damping, going = (table[more] for table in tables)
     raise FitError(f"{going.size} GB2 regressions did not converge; use method='lsmc'")
 
 

@@ -25,7 +25,10 @@ suppressMessages(library(StMoMo))
 }}
 invisible(gc())
 .before <- .megabytes("VmRSS")
-.seconds <- system.time(.value <- {{ {code} }})[["elapsed"]]
+.seconds <- Inf
+for (.run in 1:{repeat}) {{
+  .seconds <- min(.seconds, system.time(.value <- {{ {code} }})[["elapsed"]])
+}}
 .value <- if (is.numeric(.value) && length(.value) == 1) .value else NaN
 cat("\\n", sprintf("%.15g", c(.seconds, .megabytes("VmHWM") - .before, .value)), "\\n")
 """
@@ -88,12 +91,14 @@ class Bench:
             times.append(time.perf_counter() - started)
         return self._show(label, Timing(min(times), _megabytes("VmHWM") - before, value))
 
-    def r(self, label: str, *, setup: str = "", code: str, scale_up: float = 1.0) -> Timing:
-        """One run of ``code`` in a new R. ``scale_up`` extrapolates the time from part of a job."""
+    def r(
+        self, label: str, *, setup: str = "", code: str, scale_up: float = 1.0, repeat: int = 1
+    ) -> Timing:
+        """The best run of ``code`` in a new R. ``scale_up`` extrapolates from part of a job."""
         if shutil.which("Rscript") is None:
             self.note(label, "not run: there is no Rscript on the path")
             return Timing(math.nan, math.nan, math.nan)
-        program = _R_PROGRAM.format(setup=setup, code=code)
+        program = _R_PROGRAM.format(setup=setup, code=code, repeat=repeat)
         done = subprocess.run(
             ["Rscript", "-"], input=program, cwd=ROOT / "r_scripts", capture_output=True, text=True
         )

@@ -31,8 +31,9 @@ def run(bench: Bench) -> None:
 def _fits(bench: Bench, fit: Callable[..., sb.Fit]) -> None:
     for model in (sb.lc("log"), sb.m7("log")):
         label = f"{model.name} fit, ages 35-90"
-        ours = bench.python(label, lambda: fit(model, ages=_AGES).loglik, repeat=30)
-        peer = bench.r("StMoMo", setup=_SETUP, code=f'fit_to({model.constructor}("log"))$loglik')
+        ours = bench.python(label, lambda: fit(model, ages=_AGES).loglik, repeat=200)
+        code = f'fit_to({model.constructor}("log"))$loglik'
+        peer = bench.r("StMoMo", setup=_SETUP, code=code, repeat=5)
         bench.note("log-likelihood, here and in R", f"{ours.value:.6f}, {peer.value:.6f}")
         bench.faster(label, ours, peer, at_least=50)
 

@@ -12,7 +12,7 @@ def run(bench: Bench) -> None:
     best = bench.python(
         f"order and variance reduction 'auto', {nsim:,} scenarios",
         lambda: thesis.annuity(scenarios, order="auto", variance_reduction="auto"),
-        repeat=3,
+        repeat=5,
     )
     bench.within("both 'auto' settings", best, seconds=0.5)
     bench.python("validate(), 200 x 20,000", best.value.validate)

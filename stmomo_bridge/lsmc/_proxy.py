@@ -183,14 +183,19 @@ def _folds(basis: Basis, inputs: Predictors, state: Floats, payoffs: Floats) -> 
 def _cross_validated(
     basis: Basis, inputs: Predictors, state: Floats, payoffs: Floats
 ) -> tuple[Basis, list[Floats]]:
-    """The order with the least held-out error, sought until two in a row fail to lower it."""
+    """The order with the least held-out error.
+
+    An even or odd function gains only at every other order, so the search goes on past one that
+    brings nothing, while the basis is small.
+    """
     sample, n = inputs(state[:, :256]), state.shape[1]
     most = min(_MOST_FUNCTIONS_TRIED, n // _PATHS_PER_FUNCTION)
     best, least, last_size = (basis, _folds(basis, inputs, state, payoffs)), np.inf, 0
     for order in range(1, MAX_ORDER + 1):
         trial = replace(basis, order=order)
         size = trial.size(sample)
-        if not last_size < size <= most or order > best[0].order + 2:
+        patience = 2 if size <= _MOST_FUNCTIONS_TRIED // 2 else 1
+        if not last_size < size <= most or order > best[0].order + patience:
             break
         folds = best[1] if order == 1 else _folds(trial, inputs, state, payoffs)
         if (error := squares.held_out_error(folds, size)) < least:

@@ -53,7 +53,7 @@ class Design:
         for f, (values, read) in enumerate(factors):
             self.cells[:, f] = self.positions[f][read]
             self._template[self.positions[f]] = values
-        self.seen[self.cells] = True
+            self.seen[self.positions[f]] = np.bincount(read, minlength=len(values)) > 0
         self.seen[self.count :] = True
         self.cohort_line = self._cohort_line()
 

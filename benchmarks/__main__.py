@@ -28,7 +28,8 @@ def main() -> int:
             bench = Bench(scale)
             importlib.import_module(f"benchmarks.{name}").run(bench)
             missed += bench.missed
-    print(f"\nMissed: {'; '.join(missed)}" if missed else "\nNo target was missed.")
+    if 1 in arguments.scale:
+        print(f"\nMissed: {'; '.join(missed)}" if missed else "\nNo target was missed.")
     return bool(missed)
 
 

@@ -124,7 +124,7 @@ def _age_profiles(fit: Fitted) -> Any:
         ax.plot(fit.ages, observed[:, column], ".", color=f"C{number}", markersize=4)
         ax.plot(fit.ages, fitted[:, column], color=f"C{number}", lw=1, label=str(fit.years[column]))
     ax.set_yscale("log")
-    ax.legend(frameon=False, fontsize="small")
+    charts.legend(ax)
     return ax
 
 

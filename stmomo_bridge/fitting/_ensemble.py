@@ -143,7 +143,7 @@ class Ensemble(NamedFits):
             ax.bar(horizons, weights, bottom=piles[pile], label=charts.literal(name))
             piles[pile] += weights
         ax.set_xticks(horizons[:: 1 + horizons.size // 21])
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        charts.legend(ax, outside=True)
         return ax
 
     def to_frame(self) -> pd.DataFrame:

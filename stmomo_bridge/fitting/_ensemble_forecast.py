@@ -114,7 +114,7 @@ class EnsembleForecast(Result):
             bands = {level: (both[0, row], both[1, row]) for level, both in bounds.items()}
             charts.fan(ax, self.years, self._rates[row, 1:], bands, label=label, color=color)
         ax.set_yscale("log")
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        charts.legend(ax, outside=True)
         return ax
 
     def to_frame(self) -> pd.DataFrame:

@@ -121,7 +121,7 @@ class PopulationsFit(NamedFits):
                 )
         for spare in axes[len(lines) :]:
             spare.remove()
-        axes[0].legend(frameon=False, fontsize="small")
+        charts.legend(axes[0])
         axes[0].figure.suptitle(f"{KINDS[self.kind]} fit")
         return axes[0].figure
 

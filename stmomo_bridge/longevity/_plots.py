@@ -84,5 +84,5 @@ def densities(grid: "LongevityGrid", years: Any, age: int | None, ax: Any) -> An
         ax.plot(points, heights, color=color, label=str(year))
         ax.fill_between(points, heights, color=color, alpha=0.15, linewidth=0)
     ax.set_ylim(bottom=0)
-    ax.legend(frameon=False, fontsize="small")
+    charts.legend(ax)
     return ax

@@ -99,7 +99,7 @@ class LongevityGap(Result):
             band = {self.level: (lower[model].to_numpy(), upper[model].to_numpy())}
             centre = means[model].to_numpy()
             charts.fan(ax, self.years, centre, band, label=model, color=next_color(ax))
-        ax.legend(frameon=False, fontsize="small")
+        charts.legend(ax)
         return ax
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:

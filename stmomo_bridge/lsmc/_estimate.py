@@ -166,8 +166,9 @@ def estimate_parts(
             made, shown = record(settings, source=source), Facts(facts)
             values = _sample(claim, _OWN_PATH, key, False)[2]
             return [Distribution(*each, made, shown, *traits) for each in zip(names, values)]
-        if candidates != [_OWN_PATH] and claim._lawless:
-            raise no_law("variance_reduction or n_inner", claim._lawless)
+        lawless = claim._lawless
+        if candidates != [_OWN_PATH] and lawless:
+            raise no_law("variance_reduction or n_inner", lawless)
         plan = best_plan(claim, candidates, key)
         predictors, state, payoffs = _sample(claim, plan, key, own is None)
         predictors, state = own or (predictors, state)
@@ -188,7 +189,7 @@ def estimate_parts(
     }
     made = record({**settings, **method}, source=source)
     shown = Facts({**(facts or {}), **_inner_paths(plan)})
-    kept, lawless = None if claim._lawless else claim, claim._lawless
+    kept = None if lawless else claim
     fits = (Regression(p, state, payoffs[i], kept, lawless, i, key) for i, p in enumerate(proxies))
     return [
         Distribution(name, values, made, shown, *traits, regression)

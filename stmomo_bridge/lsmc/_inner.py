@@ -141,16 +141,14 @@ def averages(redraw: Redraw, effort: int, plan: Plan, key: int, purpose: str, id
 
 def best_plan(claim: Claim, candidates: list[Plan], key: int) -> Plan:
     """The plan whose averages differ least between two trial runs on a few scenarios."""
-    if len(candidates) == 1 and not candidates[0].control:
+    if len(candidates) == 1:
         return candidates[0]
     ids = np.unique(np.linspace(0, claim.nsim - 1, _PILOT_SCENARIOS).astype(np.int64))
     noise = {}
     with single_threaded_blas:
         redraw = claim._take(ids)._redraw()
-        if len(candidates) == 1 and redraw.controlled is not None:
-            return candidates[0]
         for plan in candidates:
-            plan = replace(plan, control=redraw.controlled is not None or len(candidates) == 1)
+            plan = replace(plan, control=redraw.controlled is not None)
             runs = (averages(redraw, claim._effort, plan, key, f"pilot {i}", ids) for i in (1, 2))
             gaps = next(runs) - next(runs)
             parts = gaps[: len(gaps) - plan.control]

@@ -18,7 +18,7 @@ from .._base.results import Provenance, Result, keeps_warnings
 from .._base.spelling import spelled
 from .._base.streams import RandomStream, Seed, as_stream, position_of
 from ..dynamics._options import NOT_PORTED, Simulating
-from ..models._likelihood import deviance_residuals, fitted_rates, unbounded_cells
+from ..models._likelihood import deviance_residuals, fitted_rates, if_finite
 from ..models._native._fitter import Fitter
 from ..models._parameters import Parameters
 from ..projection._dating import timing
@@ -175,23 +175,9 @@ def _deaths(fit: Fit, kind: str, tables: Floats) -> Iterator[Floats]:
         yield deaths
 
 
-def _if_finite(fit: Fit, draw: Parameters | None, deaths: Floats) -> Parameters | None:
-    """None for a draw in which a term that the fit estimated has run off to infinity."""
-    if draw is None or not (lost := unbounded_cells(fit.problem, draw, deaths)).any():
-        return draw
-    already = unbounded_cells(fit.problem, fit.parameters, fit.problem.deaths)
-    return None if (lost & ~already).any() else draw
-
-
 def _refit(shared: tuple[Fit, Fitter, str], tables: Floats) -> list[Parameters | None]:
     fit, fitter, kind = shared
-    draws = []
-    for deaths in _deaths(fit, kind, tables):
-        try:
-            draws.append(_if_finite(fit, fitter.fit(fit.parameters, deaths), deaths))
-        except FitError:
-            draws.append(None)
-    return draws
+    return fitter.refits(fit.parameters, np.array(list(_deaths(fit, kind, tables))))
 
 
 def _refits(
@@ -202,7 +188,7 @@ def _refits(
         # StMoMo does not return the deaths that it drew, so a copy of the stream draws them too.
         tables = _deaths(fit, kind, draw(copy.deepcopy(stream), n_boot))
         found = bootstrap_in_r(fit.problem, fit.parameters, n_boot, kind, death_type, stream)
-        return [_if_finite(fit, one, deaths) for one, deaths in zip(found, tables)]
+        return [if_finite(fit.problem, fit.parameters, *pair) for pair in zip(found, tables)]
     fitter = Fitter(fit.problem)
     runs = blocks(n_boot, 1 if fitter.design.has_ridge else _PER_TASK)
     tasks = [draw(stream, run.stop - run.start) for run in runs]

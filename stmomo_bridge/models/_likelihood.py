@@ -60,6 +60,15 @@ def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats)
     return unbounded & used
 
 
+def if_finite(
+    problem: FitProblem, fitted: Parameters, refitted: Parameters | None, deaths: Floats
+) -> Parameters | None:
+    """None for a refit to other deaths in which a term of the fit has run off to infinity."""
+    if refitted is None or not (lost := unbounded_cells(problem, refitted, deaths)).any():
+        return refitted
+    return None if (lost & ~unbounded_cells(problem, fitted, problem.deaths)).any() else refitted
+
+
 def log_likelihood(problem: FitProblem, parameters: Parameters) -> float:
     """With every constant. As in StMoMo, the binomial coefficient takes rounded counts."""
     from scipy.special import gammaln

@@ -1,10 +1,13 @@
 """The native engine: the search for the maximum, and what counts as a fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.errors import FitError
 from .._constraints import constrain
+from .._likelihood import if_finite
 from .._model import trendless_cohorts
 from .._parameters import Parameters
 from .._problem import FitProblem, engine_option
@@ -39,6 +42,23 @@ class Fitter:
             top = None if start is None else self._top(surface, surface.at(design.pack(start)))
             theta = (top or self._search(surface)).theta
         return constrain(problem, design.unpack(self._corner(theta) if self._corner else theta))
+
+    def refits(
+        self, start: Parameters, deaths: Floats, exposures: Floats | None = None
+    ) -> list[Parameters | None]:
+        """The estimates for each of many tables (n, A, Y) that are like those fitted by ``start``.
+
+        None stands for a table that has no maximum at finite parameters.
+        """
+        problem, found = self.design.problem, []
+        for n, table in enumerate(deaths):
+            own = problem if exposures is None else replace(problem, exposures=exposures[n])
+            try:
+                draw = (self if exposures is None else Fitter(own)).fit(start, table)
+            except FitError:
+                draw = None
+            found.append(if_finite(problem, start, draw, table))
+        return found
 
     def _top(
         self, surface: Surface, point: Point, rival: Point | None = None, full_rank: bool = True

@@ -1,5 +1,7 @@
 """The one function that spreads work: over threads here, or over a Dask cluster."""
 
+import operator
+import pickle
 import sys
 import threading
 import time
@@ -137,30 +139,30 @@ def _on_threads(
             pool.shutdown(cancel_futures=True)
 
 
-class _Parcel:
-    """Hides a value from Dask, which would take lists, tuples and dataclasses apart."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _kept(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
-def _run_remotely(common: _Parcel, task: _Parcel) -> Any:
-    function, shared, spellers = common.content
-    return _run(function, shared, task.content, spellers)
+def _run_remotely(
+    function: Callable[[_Shared, _Task], _Out],
+    shared: _Shared,
+    spellers: tuple[Speller, ...],
+    task: bytes,
+) -> tuple[_Out, list[Notice]]:
+    return _run(function, shared, pickle.loads(task), spellers)
 
 
 def _on_cluster(
-    function: Callable[[_Shared, _Task], _Out], shared: _Shared, tasks: Sequence[_Task], client: Any
+    function: Callable[[_Shared, _Task], _Out],
+    shared: _Shared,
+    tasks: Sequence[_Task],
+    client: "Client",
 ) -> Generator[tuple[_Out, list[Notice]], None, None]:
+    """The work travels as bytes that only workers open, so the scheduler needs nothing of ours."""
+    from distributed.protocol.pickle import dumps
+
+    work = partial(_run_remotely, function, shared, SPELLERS.get())
     # Submitted rather than scattered, so that the scheduler can remake it when a worker dies.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Large object of size|Sending large graph")
-        common = client.submit(_kept, _Parcel((function, shared, SPELLERS.get())), pure=False)
-    futures = [client.submit(_run_remotely, common, _Parcel(task), pure=False) for task in tasks]
+        common = client.submit(pickle.loads, dumps(work), pure=False)
+    futures = [client.submit(operator.call, common, dumps(task), pure=False) for task in tasks]
     futures.reverse()
     try:
         while futures:

@@ -155,3 +155,38 @@ def test_killing_a_worker_mid_run_changes_no_digit(client, thesis_fit):
     killer.join()
     assert busy and process not in client.run(os.getpid).values()
     assert np.array_equal(remote.nested, annuity.validate(400, 20_000).nested)
+
+
+SCHEDULER = """
+import asyncio, sys
+sys.modules["stmomo_bridge"] = None
+from distributed import Scheduler
+
+async def serve():
+    async with Scheduler(host="127.0.0.1", port=0, dashboard_address=None) as scheduler:
+        print(scheduler.address, flush=True)
+        await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_the_scheduler_does_not_need_the_package(ew):
+    from distributed import Client, Worker
+
+    async def start(address):
+        return await Worker(address, nthreads=1, host="127.0.0.1", dashboard_address=None)
+
+    command = [sys.executable, "-c", SCHEDULER]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            with Client(address, set_as_default=False) as client:
+                worker = client.sync(start, address)
+                with sb.resources(client=client):
+                    remote = bootstrapped(None, ew)
+                assert worker.state.executed_count > 1
+                client.sync(worker.close)
+        finally:
+            scheduler.kill()
+    np.testing.assert_array_equal(remote, bootstrapped(None, ew))

@@ -14,6 +14,7 @@ from .arrays import Floats, Ints
 from .errors import InputError, refusal
 
 _T = TypeVar("_T")
+_LONGEST_RANGE = 10**7
 
 
 def shown(value: object) -> str:
@@ -96,6 +97,8 @@ def instance(name: str, value: object, kind: type[_T], source: str) -> _T:
 
 def floats(name: str, value: Any) -> Floats:
     """Numbers as a float64 array, missing ones as NaN. It may share the caller's memory."""
+    if isinstance(value, range) and value[_LONGEST_RANGE:]:
+        raise refusal(name, f"must have at most {_LONGEST_RANGE:,} numbers; got {shown(value)}")
     try:
         if isinstance(value, np.ma.MaskedArray):
             value = np.ma.filled(value.astype(np.float64), np.nan)

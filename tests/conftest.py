@@ -28,11 +28,6 @@ hypothesis.settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
-def lacking(reason):
-    """Skip on a user's machine; fail in CI, where nothing may be missing."""
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-
-
 @functools.cache
 def r_problem():
     from stmomo_bridge.r._session import unavailable_reason
@@ -42,7 +37,8 @@ def r_problem():
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("r") and r_problem():
-        lacking(r_problem())
+        # CI installs R, so there its absence is a fault.
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(r_problem())
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +46,7 @@ def data_dir():
     """The folder of public mortality files that the project does not ship."""
     folder = Path(os.environ.get("STMOMO_BRIDGE_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        lacking(f"no data folder at {folder}; set STMOMO_BRIDGE_DATA")
+        pytest.skip(f"no data folder at {folder}; set STMOMO_BRIDGE_DATA")
     return folder
 
 

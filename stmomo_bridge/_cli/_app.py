@@ -2,8 +2,10 @@
 
 import inspect
 import io
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import List, Optional
 
@@ -80,6 +82,18 @@ def _top(
     """Fit mortality models and value longevity risk, from your files or the bundled sample."""
 
 
+def _give_up_output(error: OSError) -> None:
+    """Name a fault of the system, such as a full disk. A reader that has left needs no word."""
+    with suppress(OSError):
+        if not isinstance(error, BrokenPipeError):
+            say(f"error: {error.filename or 'cannot write the output'}: {error.strerror or error}")
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it ends, and print a traceback.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 2 for a mistake in the input and 1 for another failure."""
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
@@ -94,9 +108,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         app.command(name, help=COMMANDS[name].__doc__)(_callback(name))
     app.command()(doctor)
     try:
-        return typer.main.get_command(app).main(arguments, NAME, standalone_mode=False) or 0
+        status = typer.main.get_command(app).main(arguments, NAME, standalone_mode=False) or 0
+        print(end="", flush=True)
+        return status
     except typer.Abort:
         return 130
+    except OSError as error:
+        _give_up_output(error)
+        return 1
     except Exception as error:
         # Some releases of Typer raise Click's usage errors, and others their own copies.
         if not hasattr(error, "format_message"):

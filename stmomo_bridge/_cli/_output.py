@@ -19,7 +19,7 @@ from .._base import charts
 from .._base.errors import InputError
 from .._base.results import described, printed, with_warnings
 from .._base.wording import sums_in_full
-from .._storage._atomic import as_path, replacing, require_writable
+from .._storage._atomic import as_path, destination, replacing
 from ._answers import Answer, Workbook
 
 _MOST_ROWS = 1_048_575
@@ -172,7 +172,7 @@ def check_outputs(paths: Sequence[str], inputs: Sequence[str], *, reports: bool)
     for path in paths:
         if _suffix(path) not in allowed:
             raise InputError(f"--out must end in one of {', '.join(allowed)}; got {path!r}")
-        target = require_writable(path)
+        target = destination(path)
         if target.exists() and any(map(target.samefile, read)):
             raise InputError(f"--out {path} would replace a file that is read; choose another name")
 

@@ -1,7 +1,10 @@
 """Writing a workbook row by row, so that a million members need little memory."""
 
+import io
 import math
+import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import IO, TYPE_CHECKING
 
 import openpyxl
@@ -72,10 +75,26 @@ def _general(table: pd.DataFrame, heading: object) -> str:
     return "#,##0.00" if (sizes >= 1e6).any(axis=None) else "General"
 
 
+def _abandon(written: openpyxl.Workbook) -> None:
+    """End the sheets' writers, which would each print a traceback when they are collected."""
+    for sheet in written.worksheets:
+        for writer in (sheet._rows, sheet._writer):
+            with suppress(Exception):
+                writer.close()
+
+
 def save(book: Workbook, stream: IO[bytes]) -> None:
-    """Write the workbook."""
-    written = openpyxl.Workbook(write_only=True)
-    _add_facts(written.create_sheet(book.first), book)
-    for title, table in book.sheets.items():
-        _add_table(written.create_sheet(title), table, book)
-    written.save(stream)
+    """Write the workbook. Its sheets pass through temporary files."""
+    written, packed = openpyxl.Workbook(write_only=True), io.BytesIO()
+    try:
+        _add_facts(written.create_sheet(book.first), book)
+        for title, table in book.sheets.items():
+            _add_table(written.create_sheet(title), table, book)
+        written.save(packed)
+    except Exception as error:
+        _abandon(written)
+        if isinstance(error, OSError) or str(error).startswith("IO_"):  # The latter is lxml's.
+            folder = tempfile.gettempdir()
+            raise OSError(f"the temporary folder {folder} is full or closed ({error})") from None
+        raise
+    stream.write(packed.getbuffer())

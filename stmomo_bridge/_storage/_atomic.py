@@ -29,19 +29,19 @@ def destination(path: File) -> Path:
         raise InputError(f"cannot write {str(path)!r}: it is a folder or a device; name a file")
     if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {str(path)!r}: its folder does not exist; make it first")
-    return target
-
-
-def require_writable(path: File) -> Path:
-    """The ``destination``, unless it could not be written later, as when it is open in Excel."""
-    target = destination(path)
     try:
         with suppress(FileNotFoundError):
-            target.open("r+b").close()
+            if not target.stat().st_mode & 0o222:  # Not even an administrator should replace it.
+                raise PermissionError("it is write-protected; lift that, or choose another name")
+            target.open("r+b").close()  # Windows refuses this while the file is open in Excel.
         tempfile.TemporaryFile(dir=target.parent).close()
     except OSError as error:
-        raise InputError(f"cannot write {str(path)!r}: {error.strerror or error}") from None
+        raise _unwritable(path, error) from None
     return target
+
+
+def _unwritable(path: File, error: OSError) -> InputError:
+    return InputError(f"cannot write {str(path)!r}: {error.strerror or error}")
 
 
 @contextmanager
@@ -58,7 +58,7 @@ def replacing(path: File) -> Iterator[IO[bytes]]:
             os.fsync(stream.fileno())
         os.replace(draft, target)
     except OSError as error:
-        raise InputError(f"cannot write {str(path)!r}: {error.strerror or error}") from None
+        raise _unwritable(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -35,7 +35,8 @@ def runs(labels: ArrayLike) -> str:
 
 
 def _whole(axis: str, labels: pd.Index) -> Ints:
-    if not isinstance(labels, range) and np.ndim(labels) == 1 and any(isinstance(label, str) for label in labels):
+    listed = not isinstance(labels, range) and np.ndim(labels) == 1
+    if listed and any(isinstance(label, str) for label in labels):
         parsed = [(as_age if axis == "ages" else as_year)(str(label)) for label in labels]
         if None in parsed:
             odd = list(labels)[parsed.index(None)]

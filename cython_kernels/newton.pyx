@@ -14,7 +14,7 @@ cdef extern from *:
     #include "vecmath.h"
 
     /* target[first:] -= sum over m of rows[m, column] * rows[m, first:]. Zeros are skipped. */
-    SB_CLONES static void sb_eliminate(double *restrict target, const double *rows,
+    SB_CLONES static void sb_eliminate(double *__restrict target, const double *rows,
                                        Py_ssize_t count, Py_ssize_t width, Py_ssize_t column,
                                        Py_ssize_t first)
     {

@@ -12,12 +12,12 @@
 #define SB_PHILOX_LOW(key, turn) ((uint32_t)(key) + (turn) * 0x9e3779b9u)
 #define SB_PHILOX_HIGH(key, turn) ((uint32_t)((key) >> 32) + (turn) * 0xbb67ae85u)
 
-#if defined(__x86_64__) && defined(__GNUC__)
+#if SB_WIDEST
 #include <immintrin.h>
 
 /* Does whole twelves and returns how many: three vectors side by side hide the multiplies'
    latency. Only the low half of each lane counts. */
-__attribute__((target("avx2"), noinline)) static ptrdiff_t sb_philox_wide(
+SB_CLONES static ptrdiff_t sb_philox_wide(
     uint64_t key, uint32_t purpose, uint32_t pair, const int64_t *paths, ptrdiff_t count,
     uint64_t *first, uint64_t *second)
 {
@@ -39,8 +39,10 @@ __attribute__((target("avx2"), noinline)) static ptrdiff_t sb_philox_wide(
         for (int turn = 0; turn < 10; turn++) {
             for (int v = 0; v < 3; v++) {
                 __m256i left = _mm256_mul_epu32(c0[v], m0), right = _mm256_mul_epu32(c2[v], m1);
-                c0[v] = _mm256_srli_epi64(right, 32) ^ (c1[v] ^ low[turn]);
-                c2[v] = _mm256_srli_epi64(left, 32) ^ (c3[v] ^ high[turn]);
+                __m256i one = _mm256_xor_si256(c1[v], low[turn]);
+                __m256i two = _mm256_xor_si256(c3[v], high[turn]);
+                c0[v] = _mm256_xor_si256(_mm256_srli_epi64(right, 32), one);
+                c2[v] = _mm256_xor_si256(_mm256_srli_epi64(left, 32), two);
                 c1[v] = right;
                 c3[v] = left;
             }
@@ -54,9 +56,6 @@ __attribute__((target("avx2"), noinline)) static ptrdiff_t sb_philox_wide(
     }
     return i;
 }
-#define SB_PHILOX_WIDE(...) (SB_WIDEST ? sb_philox_wide(__VA_ARGS__) : 0)
-#else
-#define SB_PHILOX_WIDE(...) 0
 #endif
 
 /* 128 random bits for each path, as two words. */
@@ -64,7 +63,10 @@ static void sb_philox(
     uint64_t key, uint32_t purpose, uint32_t pair, const int64_t *paths, ptrdiff_t count,
     uint64_t *first, uint64_t *second)
 {
-    ptrdiff_t i = SB_PHILOX_WIDE(key, purpose, pair, paths, count, first, second);
+    ptrdiff_t i = 0;
+#if SB_WIDEST
+    i = sb_philox_wide(key, purpose, pair, paths, count, first, second);
+#endif
     for (; i < count; i++) {
         uint32_t c0 = (uint32_t)paths[i], c1 = (uint32_t)(paths[i] >> 32), c2 = pair, c3 = purpose;
         for (uint32_t turn = 0; turn < 10; turn++) {

@@ -1,5 +1,5 @@
 /* Elementary functions without branches or calls, so that loops over them vectorise,
-   and the attribute that compiles a kernel once for each instruction set. */
+   and the mark of a function that is compiled for each instruction set. */
 #ifndef SB_VECMATH_H
 #define SB_VECMATH_H
 
@@ -8,44 +8,55 @@
 #include <stdint.h>
 #include <string.h>
 
-/* The loader picks a clone through an indirect function, which only glibc provides. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define SB_CLONES \
-    __attribute__((flatten, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#define SB_WIDEST (__builtin_cpu_supports("x86-64-v4") ? 512 : \
-                   __builtin_cpu_supports("x86-64-v3") ? 256 : 0)
-#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 8
-#define SB_CLONES __attribute__((flatten, target_clones("avx512f", "avx2", "default")))
-#define SB_WIDEST (__builtin_cpu_supports("avx512f") ? 512 : \
-                   __builtin_cpu_supports("avx2") ? 256 : 0)
-#else
-#define SB_CLONES
+/* setup.py builds a module once for each width of vector, in bits, and 0 is the baseline.
+   The other half of a universal build for macOS has only the baseline. */
+#if !defined(SB_WIDEST) || !(defined(__x86_64__) || defined(_M_X64))
+#undef SB_WIDEST
 #define SB_WIDEST 0
 #endif
 
+/* processor.h checks for the same features. */
+#define SB_AVX2 "avx2,fma,bmi,bmi2"
+#define SB_AVX512 SB_AVX2 ",avx512f,avx512cd,avx512bw,avx512dq,avx512vl"
+
+/* Only marked functions take the wider instructions, so the rest round alike in every build.
+   MSVC cannot mark a function: it is given /arch for the whole module. */
+#if !defined(__GNUC__) && !defined(__clang__)
+#define SB_CLONES
+#elif SB_WIDEST == 512
+#define SB_CLONES __attribute__((flatten, noinline, target(SB_AVX512)))
+#elif SB_WIDEST == 256
+#define SB_CLONES __attribute__((flatten, noinline, target(SB_AVX2)))
+#else
+#define SB_CLONES __attribute__((flatten, noinline))
+#endif
+
 /* A helper that is not inlined into a clone would run with the baseline instructions. */
-#ifdef __GNUC__
+#if defined(__GNUC__) || defined(__clang__)
 #define SB_INLINE static inline __attribute__((always_inline))
+#elif defined(_MSC_VER)
+#define SB_INLINE static __forceinline
 #else
 #define SB_INLINE static inline
 #endif
 
-#define SB_LN2_HIGH 0x1.62e42fee00000p-1
-#define SB_LN2_LOW 0x1.a39ef35793c76p-33
+#define SB_TWO_52 4503599627370496.0
+#define SB_LN2_HIGH 0.6931471803691238
+#define SB_LN2_LOW 1.9082149292705877e-10
 
 SB_INLINE uint64_t sb_bits(double x) { uint64_t u; memcpy(&u, &x, 8); return u; }
 SB_INLINE double sb_double(uint64_t u) { double x; memcpy(&x, &u, 8); return x; }
 
 /* An integer below 2^52 as a double. AVX2 has no instruction for the cast. */
-SB_INLINE double sb_whole(uint64_t u) { return sb_double(u | sb_bits(0x1p52)) - 0x1p52; }
+SB_INLINE double sb_whole(uint64_t u) { return sb_double(u | sb_bits(SB_TWO_52)) - SB_TWO_52; }
 
 /* exp(x) = 2^k exp(r) with |r| <= log(2)/2. Zero below -708.7, infinite above 709.4. */
 SB_INLINE double sb_exp(double x)
 {
     x = x < -709.0 ? -709.0 : x;
     x = x > 710.0 ? 710.0 : x;
-    double rounded = x * 0x1.71547652b82fep0 + 0x1.8p52;
-    double k = rounded - 0x1.8p52;
+    double rounded = x * 1.4426950408889634 + 1.5 * SB_TWO_52;
+    double k = rounded - 1.5 * SB_TWO_52;
     double r = (x - k * SB_LN2_HIGH) - k * SB_LN2_LOW;
     double r2 = r * r, r4 = r2 * r2;
     double low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
@@ -59,7 +70,7 @@ SB_INLINE double sb_exp(double x)
 /* log(x) = k log(2) + 2 atanh(s) for finite x >= 0. Subnormal x count as zero. */
 SB_INLINE double sb_log(double x)
 {
-    uint64_t exponent = (sb_bits(x) + (sb_bits(1.0) - sb_bits(0x1.6a09e667f3bcdp-1))) >> 52;
+    uint64_t exponent = (sb_bits(x) + (sb_bits(1.0) - sb_bits(0.7071067811865476))) >> 52;
     double f = sb_double(sb_bits(x) - ((exponent - 1023) << 52)) - 1.0;
     double k = sb_whole(exponent) - 1023.0;
     double s = f / (2.0 + f), z = s * s, z2 = z * z, z4 = z2 * z2;

@@ -1,5 +1,9 @@
-"""The compiled kernels, found by their place: a user may have a ``cython_kernels`` of their own."""
+"""The compiled kernels, found by their place: a user may have a ``cython_kernels`` of their own.
 
+The baseline builds lie in that folder, and those for wider vectors in a subfolder each.
+"""
+
+import os
 import sys
 import threading
 from importlib.machinery import PathFinder
@@ -24,10 +28,25 @@ if TYPE_CHECKING:
     )
 
 _LOADING = threading.RLock()
+_SETTING = "STMOMO_BRIDGE_INSTRUCTIONS"
+_WIDTHS = {"avx512": 512, "avx2": 256, "baseline": 0}
 
 
-def _load(name: str) -> ModuleType:
-    spec = PathFinder.find_spec(f"cython_kernels.{name}", [str(KERNELS)])
+def instruction_sets() -> list[str]:
+    """Those that this processor runs, widest first, up to any that the environment names."""
+    asked = os.environ.get(_SETTING, "").strip().lower().replace("-", "") or "avx512"
+    if asked not in _WIDTHS:
+        raise ValueError(
+            f"{_SETTING} must be avx512, avx2 or baseline, not {os.environ[_SETTING]!r}"
+        )
+    widest = min(_WIDTHS[asked], load("processor", ["baseline"]).widest())
+    return [name for name, width in _WIDTHS.items() if width <= widest]
+
+
+def load(name: str, sets: list[str]) -> ModuleType:
+    """A kernel, for the first of these instruction sets that it was built for."""
+    folders = [str(KERNELS / each if _WIDTHS[each] else KERNELS) for each in sets]
+    spec = PathFinder.find_spec(f"cython_kernels.{name}", folders)
     if spec is None or spec.loader is None:
         raise ImportError(f"the kernel {name} is not compiled for this Python in {KERNELS}")
     taken = spec.name in sys.modules
@@ -43,5 +62,5 @@ def __getattr__(name: str) -> ModuleType:
         raise AttributeError(name)
     with _LOADING:
         if name not in globals():
-            globals()[name] = _load(name)
+            globals()[name] = load(name, instruction_sets())
     return globals()[name]

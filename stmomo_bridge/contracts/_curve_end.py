@@ -1,0 +1,55 @@
+"""Whether a figure rests on the forward rate that is held after a curve's last maturity.
+
+Every valuation is judged alike: it is repeated, roughly, with that rate a percentage point lower.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.errors import held_back, warn
+from ..lsmc._life import LifeClaim
+from ..market._curve import YieldCurve, is_open_ended, with_held_rate_moved
+from ..market._discounting import CurveRates, Interest
+from ..scenarios._table_end import is_withheld, sized
+
+OnCurve = Callable[[YieldCurve], float]
+"""A figure, or any multiple of it, if a curve's forward rates come true."""
+
+_POINT, _MATERIAL, _PATHS = 0.01, 0.0025, 16
+
+
+def on_curve(claim: LifeClaim) -> OnCurve:
+    """The first part of a claim's payoff, on a few of its paths."""
+
+    def figure(curve: YieldCurve) -> float:
+        few = replace(claim, rates=CurveRates(curve)).take(slice(0, min(_PATHS, claim.nsim)))
+        return float(np.mean(few.payoff()[0]))
+
+    return figure
+
+
+def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) -> None:
+    """Warn if a point off the held rate moves a ``figure`` by over a quarter of a percent.
+
+    ``rates`` is the interest as it was given: a curve, a model of one, or that model's paths.
+    """
+    holder = rates if isinstance(rates, CurveRates) else getattr(rates, "model", None)
+    curve = getattr(holder, "curve", None)
+    if curve is None or not is_open_ended(curve) or is_withheld():
+        return
+    value = on_curve(value) if isinstance(value, LifeClaim) else value
+    with held_back():
+        now, lower = value(curve), value(with_held_rate_moved(curve, -_POINT))
+    if abs(lower - now) <= _MATERIAL * abs(now):
+        return
+    last, share = curve.maturities[-1], abs(lower / now - 1) if now else np.inf
+    cause = (
+        f"the curve ends at {last:g} years, and its last forward rate, "
+        f"{curve.forward(last):.2%}, is held after that"
+    )
+    size = f"by {share:.1%}" if share < 1 else "by more than its own size"
+    effect = f"one point less in that rate would {'raise' if lower > now else 'lower'} {figure}"
+    remedy = "give longer maturities, or use curve.extrapolate('smith-wilson', ufr=...)"
+    warn(sized(f"{cause}; {effect} {size}; {remedy}", cause, 100 * share))

@@ -6,7 +6,6 @@ Every fault is gathered, so that one error lists them all by row.
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -26,10 +25,6 @@ Column = Sequence[Cell] | Floats
 Mask = NDArray[np.bool_]
 _CURRENCY = re.compile(CURRENCY, re.I)
 _SIGNS = {"gbp": "£", "eur": "€", "jpy": "¥", **dict.fromkeys(("usd", "cad", "aud"), "$")}
-_PLAIN_SUMS = {
-    mark: re.compile(rf"[$€£]?(?:\d{{1,15}}(?:[{mark}]\d\d?)?|{grouped}[{mark}]\d\d)[$€£]?", re.A)
-    for mark, grouped in ((".", r"[1-9]\d{0,2}(?:,\d{3})+"), (",", r"[1-9]\d{0,2}(?:\.\d{3})+"))
-}
 _FAULTS_SHOWN = 40
 
 
@@ -50,6 +45,12 @@ def as_cell(value: object) -> Cell:
     return "" if value is None or value is pd.NA else str(value).strip()
 
 
+def distinct(column: Sequence[Cell]) -> tuple[Ints, list[Cell]]:
+    """Each cell's position among the distinct ones, and these in the order of their first rows."""
+    at, cells = pd.factorize(np.fromiter(column, object, len(column)))
+    return at.astype(np.int64, copy=False), cells.tolist()
+
+
 class Checker:
     """Turns columns into arrays and gathers what is wrong with them.
 
@@ -63,7 +64,7 @@ class Checker:
         self._decimal = None if decimal is None else checks.choice("decimal", decimal, ".,")
         self._faults: list[pd.DataFrame] = []
         self._distinct: dict[str, tuple[Ints, Sequence[Cell]]] = {
-            name: pd.factorize(np.asarray(column, dtype=object))
+            name: distinct(column)
             for name, column in columns.items()
             if not isinstance(column, np.ndarray)
         }
@@ -104,8 +105,6 @@ class Checker:
             values = np.array(self._columns.get(name, np.full(self._rows.size, np.nan)))
             return values, np.isnan(values), np.zeros(values.size, dtype=bool)
         at, cells = self._distinct[name]
-        if (sums := plain_sums(cells, self._decimal)) is not None:
-            return sums[at], np.zeros(at.size, dtype=bool), np.zeros(at.size, dtype=bool)
         context = [self._distinct[other][1] for other in self._beside() if other in self._distinct]
         # Sums in pounds have a decimal point, so that £12,000 leaves no doubt.
         context += [["0.5"]] * any("£" in text(cell) for cell in cells[:100])
@@ -219,17 +218,6 @@ def as_rate(cell: Cell) -> Cell:
 
 def as_sum(cell: Cell) -> Cell:
     """The cell without its currency."""
-    return _CURRENCY.sub("", cell).strip() or cell if isinstance(cell, str) else cell
-
-
-def plain_sums(cells: Sequence[Cell], decimal: str | None) -> Floats | None:
-    """The values at speed, if there are many and each is a sum that can be read in one way only."""
-    if len(cells) > 1000 and set(map(type, cells)) == {str}:
-        written = cast(Sequence[str], cells)
-        for mark in decimal or ".,":
-            if all(map(_PLAIN_SUMS[mark].fullmatch, written)):
-                joined = " ".join(written)
-                for spare in "$€£" + ".,".replace(mark, ""):
-                    joined = joined.replace(spare, "")
-                return np.array([*map(float, joined.replace(mark, ".").split())])
-    return None
+    if not isinstance(cell, str) or not cell.strip("0123456789.,"):
+        return cell
+    return _CURRENCY.sub("", cell).strip() or cell

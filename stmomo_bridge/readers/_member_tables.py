@@ -1,11 +1,9 @@
 """The members in a file or a DataFrame: where they stand, and which rows are not members."""
 
-import gc
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from itertools import chain, product
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +14,7 @@ from .._base import checks
 from .._base.arrays import Ints
 from .._base.errors import DataError, DataWarning, warn
 from .._base.spelling import spelled
-from ._checker import SEXES, Column, as_sum, blank, plain_sums
+from ._checker import SEXES, Column, as_sum, blank, distinct
 from ._dates import DateColumn
 from ._files import File
 from ._member_columns import MemberChecker
@@ -31,7 +29,7 @@ from ._member_headings import (
 from ._member_options import MemberOptions
 from ._numbers import Cell, is_number, parse_numbers, text
 from ._records import frame_column, naming
-from ._sheets import Sheet, read_sheets
+from ._sheets import Sheet, columns_of, read_sheets, uncollected
 from ._words import sex_of, words
 
 Other = tuple[str, Ints | None, np.ndarray]
@@ -69,7 +67,7 @@ def _others(header: Sequence[Cell], columns: Mapping[int, Column]) -> tuple[Othe
         if isinstance(column, np.ndarray):
             kept[name] = name, None, column
             continue
-        codes, cells = pd.factorize(np.array(column, dtype=object))
+        codes, cells = distinct(column)
         if all(cell == "" for cell in cells) and header[at] == "":
             continue
         if all(not isinstance(cell, str) or _PLAIN.fullmatch(cell) for cell in cells):
@@ -77,7 +75,7 @@ def _others(header: Sequence[Cell], columns: Mapping[int, Column]) -> tuple[Othe
             whole = ((np.abs(values) < 2**53) & (np.floor(values) == values)).all()
             kept[name] = name, None, (values.astype(np.int64) if whole else values)[codes]
         else:
-            kept[name] = name, codes.astype(np.int64), _texts(name, cells)
+            kept[name] = name, codes, _texts(name, cells)
     return tuple(kept.values())
 
 
@@ -205,16 +203,8 @@ def _review_totals(
     """Hold totals against the rows above. A bare sum that does not agree is not set aside."""
     if not any(kind in ("total", "sum") and sums[at] != "" for at, kind in aside.items()):
         return
-    own, starts = np.array(sums, dtype=object), [0]
-    own[list(aside)] = "0"
-    plain = plain_sums(own.tolist(), decimal)
-    if plain is None:
-        values, problems = parse_numbers([as_sum(cell) for cell in sums], decimal=decimal)
-    else:
-        values, problems = plain, {}
-        stated = [as_sum(sums[at]) for at in aside]
-        values[list(aside)] = parse_numbers(stated, decimal=decimal, context=[sums])[0]
-    own = np.nan_to_num(values)
+    values, problems = parse_numbers([as_sum(cell) for cell in sums], decimal=decimal)
+    own, starts = np.nan_to_num(values), [0]
     own[list(aside)] = 0
     running = np.concatenate([[0], np.cumsum(own)])
     for at in sorted(at for at, kind in aside.items() if kind in ("total", "sum")):
@@ -234,19 +224,7 @@ def _review_totals(
         starts.append(at)
 
 
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Rows hold no cycles, and searching a million of them again and again doubles the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-@_uncollected()
+@uncollected()
 def members_in_file(path: File, sheet: str | None, options: MemberOptions) -> Read:
     """The members in a text file or a workbook."""
     renames, sheets = MEMBERS.renames(options.get("columns")), read_sheets(path, sheet)
@@ -290,10 +268,8 @@ def _columns(rows: Sequence[list[Cell]], width: int, usual: int, pension: int) -
         return "split" if split and len(row) > commonest else "".join(map(text, row[width:]))
 
     lengths = Counter(map(len, rows))
-    commonest, padding = max(lengths, key=lengths.__getitem__, default=0), [""] * width
+    commonest = max(lengths, key=lengths.__getitem__, default=0)
+    columns = [*map(columns_of(rows), range(width))]
     if max(lengths, default=0) > width:
-        rows, width = [[*(row + padding)[:width], beyond(row)] for row in rows], width + 1
-    else:
-        rows = [row if len(row) == width else (row + padding)[:width] for row in rows]
-    cells = list(chain.from_iterable(rows))
-    return [cells[at::width] for at in range(width)]
+        columns.append([beyond(row) if len(row) > width else "" for row in rows])
+    return columns

@@ -3,13 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 
 import numpy as np
 
 from .._base import checks
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from .._base.spelling import spelled
 
 Cell = str | float
@@ -21,6 +22,7 @@ _MISSING |= {"not applicable", "not available", "missing", "suppressed", "unreli
 _SIGNS = {"%": 100, "‰": 1000}
 _PLAIN = re.compile(r"-?\d{1,15}(\.(\d{1,2}|\d{4,}))?", re.ASCII)
 _SPOILT = re.compile(r"#[A-Z]+.{0,2}[!?]$|=.|[-(<]?\d*[.,]\d+ ?\D{1,4}$|\d+ ?[*†]+$")
+_NOT_DIGITS = bytes(set(range(1, 256)) - set(b"0123456789"))
 _FORMS = {
     mark: re.compile(
         rf"(?P<sign>[-+]?)[$€£]? ?(?=[{mark}]?\d)"
@@ -85,15 +87,66 @@ def _value(cell: Cell, mark: str, per: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _joined(cells: Sequence[str]) -> bytes:
+    """The cells, each after a zero byte. One of their own becomes another that no number has."""
+    joined = "\0".join(["", *cells])
+    if joined.count("\0") > len(cells):
+        return _joined([cell.replace("\0", "\1") for cell in cells])
+    return joined.encode("utf-8", "replace")
+
+
+def _shapes(joined: bytes) -> tuple[Ints, list[str]]:
+    """Each cell's position among the shapes, and these: 2,048.05 has the shape 1,111.01.
+
+    Digits bear on how a cell is read only where a run of them starts with 0. So a million sums
+    have a few dozen shapes, and only those need be matched.
+    """
+    letters = np.frombuffer(joined, dtype=np.uint8).copy()
+    digit = (letters >= ord("0")) & (letters <= ord("9"))
+    digit[1:] &= digit[:-1] | (letters[1:] != ord("0"))
+    np.putmask(letters, digit, ord("1"))
+    each = letters.tobytes().split(b"\0")[1:]
+    shapes = {shape: at for at, shape in enumerate(dict.fromkeys(each))}
+    return np.fromiter(map(shapes.__getitem__, each), np.int64), [*map(bytes.decode, shapes)]
+
+
+def _divisor(shape: str, mark: str, per: float) -> float:
+    """What divides the digits of such a cell to give its value; NaN if no double does exactly."""
+    found = _match(shape, mark)
+    if found is None or found["power"]:
+        return math.nan
+    places, unit = len(found["part"] or ""), _SIGNS.get(found["unit"], per)
+    foreign = sum(map(str.isdigit, found[0])) != shape.count("0") + shape.count("1")
+    if foreign or places > 18 or unit not in (1, *_SIGNS.values()):
+        return math.nan
+    return float(f"{found['sign']}1e{places}") * unit
+
+
+def _values(cells: Sequence[str], mark: str, per: float) -> Floats:
+    """``_value`` of each cell, with infinity for None. One division rounds as ``Decimal`` does."""
+    at, shapes = _shapes(joined := _joined(cells))
+    digits = joined.translate(None, _NOT_DIGITS).replace(b"\0", b" 0").split()
+    whole = np.fromiter(map(float, digits), np.float64)
+    values = whole / np.array([_divisor(shape, mark, per) for shape in shapes])[at]
+    for other in np.flatnonzero(np.isnan(values) | (whole >= 2**53)).tolist():
+        value = _value(cells[other], mark, per)
+        values[other] = math.inf if value is None else value
+    return values
+
+
+def _marked(cells: Iterable[Cell]) -> Iterator[tuple[str, list[str]]]:
+    """Each cell with a point or a comma, and the decimal marks under which it is a number."""
+    marked = (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
+    size = 128
+    while some := list(islice(marked, size := min(2 * size, 2**16))):
+        at, shapes = _shapes(_joined(some))
+        marks = [[mark for mark in _FORMS if _match(shape, mark)] for shape in shapes]
+        yield from zip(some, map(marks.__getitem__, at.tolist()))
+
+
 def _evidence(cells: Iterable[Cell]) -> str | None:
     """The decimal mark of most of the first cells that can be read in one way only."""
-    votes = []
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            marks = [mark for mark in _FORMS if _match(cell, mark)]
-            votes += marks if len(marks) == 1 else []
-            if len(votes) == 101:
-                break
+    votes = list(islice((marks[0] for _, marks in _marked(cells) if len(marks) == 1), 101))
     return max(_FORMS, key=votes.count) if votes else None
 
 
@@ -110,21 +163,31 @@ def parse_numbers(
     of ``context`` show. Without any, ``1.234`` and ``1,234`` are faults. Values are divided by
     ``per``, except those that carry their own % or ‰.
     """
-    distinct = dict.fromkeys(cell for cell in cells if isinstance(cell, str))
+    texts = [cell if isinstance(cell, str) else "0" for cell in cells]
     if decimal is not None:
         mark: str | None = checks.choice("decimal", decimal, _FORMS)
     else:
-        mark = _evidence(distinct)
-    marked = [] if mark else [c for c in distinct if ("." in c or "," in c) and is_number(c)]
-    if marked:
+        mark = _evidence(_each_once(texts))
+    unclear = set() if mark else {cell for cell, marks in _marked(texts) if marks}
+    if unclear:
         mark = _evidence(cell for row in context for cell in row)
-    known = {cell: _value(cell, mark or ".", per) for cell in distinct}
-    problems = {cell: _fault(cell, mark) for cell, value in known.items() if value is None}
-    problems.update({cell: _fault(cell, None) for cell in marked if mark is None})
-    known.update(dict.fromkeys(problems, math.nan))
-    values = [known[cell] if isinstance(cell, str) else _value(cell, ".", per) for cell in cells]
-    faults = {at: problems[c] for at, c in enumerate(cells) if isinstance(c, str) and c in problems}
-    return np.array(values, dtype=np.float64), faults
+    values = _values(texts, mark or ".", per)
+    if unclear and mark is None:
+        values[[cell in unclear for cell in texts]] = math.inf
+    wrong = np.flatnonzero(np.isinf(values)).tolist()
+    problems = {cell: _fault(cell, mark) for cell in {texts[at] for at in wrong}}
+    values[wrong] = math.nan
+    stored = [at for at, cell in enumerate(cells) if not isinstance(cell, str)]
+    values[stored] = [_value(cells[at], ".", per) for at in stored]
+    return values, {at: problems[texts[at]] for at in wrong}
+
+
+def _each_once(cells: Iterable[str]) -> Iterator[str]:
+    seen = set()
+    for cell in cells:
+        if cell not in seen:
+            seen.add(cell)
+            yield cell
 
 
 def _fault(cell: str, mark: str | None) -> str:

@@ -1,11 +1,16 @@
 """Any text file or Excel workbook as rows of cells."""
 
 import csv
+import gc
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain
 
 from .._base import checks
 from .._base.errors import DataError, Error, InputError
@@ -42,8 +47,41 @@ class Sheet:
 
     def holding(self, rows: Iterable[_Line]) -> "Sheet":
         """The sheet with these numbered rows instead of its own, less the empty ones."""
-        kept = [(line, row) for line, row in rows if row.count("") < len(row)]
-        return replace(self, rows=[row for _, row in kept], lines=[line for line, _ in kept])
+        kept = replace(self, rows=[], lines=[])
+        for line, row in rows:
+            if any(row) or row.count("") < len(row):
+                kept.rows.append(row)
+                kept.lines.append(line)
+        return kept
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Rows hold no cycles, and searching a million of them again and again doubles the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def columns_of(rows: Sequence[list[Cell]]) -> Callable[[int], list[Cell]]:
+    """What gives the column at a position, with empty cells where a row is too short."""
+    lengths = Counter(map(len, rows))
+    width = max(lengths, key=lengths.__getitem__, default=0)
+    # One pass over the rows serves all the columns that most of them have.
+    even = 2 * lengths[width] > len(rows)
+    fitted = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
+    cells = list(chain.from_iterable(rows if len(lengths) == 1 else fitted)) if even else []
+
+    def column(at: int) -> list[Cell]:
+        if even and at < width:
+            return cells[at::width]
+        return [row[at] if at < len(row) else "" for row in rows]
+
+    return column
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[_Line]:
@@ -51,8 +89,10 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[_Line]:
         # A web page pads its columns with no-break spaces. One alone may be a thousands mark.
         lines = (line.replace("\t", " ").replace("\xa0\xa0", " ").strip() + "\n" for line in lines)
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    # Cells that repeat become one object, which halves the memory that a large table takes.
+    trimmed = lru_cache(maxsize=1024)(str.strip)
     for row in reader:
-        yield line, [cell.strip() for cell in row]
+        yield line, [*map(trimmed, row)]
         line = reader.line_num + 1
 
 
@@ -98,13 +138,24 @@ def _as_plain_table(rows: list[_Line]) -> Iterable[_Line]:
     """The rows without what is peculiar to the exports of three publishers."""
     corners = [str(row[0]) for _, row in rows[:20] if row]
     if any(map(_EUROSTAT.fullmatch, corners)):  # The first cell joins the codes of a row.
-        return ((line, [*str(row[0]).partition("\\")[0].split(","),
-                        *(_FLAGS.sub("", str(cell)) for cell in row[1:])])
-                for line, row in rows if row)
+        return (
+            (
+                line,
+                [
+                    *str(row[0]).partition("\\")[0].split(","),
+                    *(_FLAGS.sub("", str(cell)) for cell in row[1:]),
+                ],
+            )
+            for line, row in rows
+            if row
+        )
     if "Notes" in corners:  # CDC Wonder marks subtotals, and gives a query's sex and year last.
         rows = sorted(rows, key=lambda each: not _QUERY.match("".join(map(str, each[1]))))
-        return ((line, [str(cell).removesuffix(" (Unreliable)") for cell in row])
-                for line, row in rows if row[:1] != ["Total"])
+        return (
+            (line, [str(cell).removesuffix(" (Unreliable)") for cell in row])
+            for line, row in rows
+            if row[:1] != ["Total"]
+        )
     if "IndicatorId" in corners:  # The UN Data Portal repeats some rows, with all their codes.
         return {tuple(row): (line, row) for line, row in rows}.values()
     return rows
@@ -180,6 +231,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
+@uncollected()
 def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet]:
     """The sheet of that name, or all of them. A text file is one sheet."""
     if sheet is not None:

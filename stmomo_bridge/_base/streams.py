@@ -10,6 +10,7 @@ from . import checks
 from .arrays import Floats, Paths, Wholes, positions
 from .errors import refusal
 from .kernels import streams as kernel
+from .sources import Key, Source
 
 _WORDS = 624
 _LARGEST_SEED = 2**31 - 1
@@ -133,10 +134,13 @@ def purpose_code(purpose: int | str) -> int:
 
 
 def counter_normals(
-    seed: int, purpose: int | str, paths: Paths, count: int, *, out: Floats | None = None
+    seed: Key, purpose: int | str, paths: Paths, count: int, *, out: Floats | None = None
 ) -> Floats:
     """(count, paths) normals. Each depends only on the seed, the purpose, its path and its row."""
     ids = np.ascontiguousarray(positions(paths), dtype=np.int64)
     normals = np.empty((count, ids.size)) if out is None else out
-    kernel.counter_normals(seed % 2**64, purpose_code(purpose), ids, normals)
+    if isinstance(seed, Source):
+        seed.points.normals(f"{seed} {purpose}", ids, normals)
+    else:
+        kernel.counter_normals(seed % 2**64, purpose_code(purpose), ids, normals)
     return normals

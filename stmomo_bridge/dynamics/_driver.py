@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Set
 from dataclasses import dataclass
 
+from .._base.sources import Key
+
 
 @dataclass(frozen=True)
 class Driver:
@@ -31,7 +33,7 @@ class Signature:
     """What turned the normals into shocks."""
 
     @classmethod
-    def of(cls, driver: Driver, key: int, scale: bytes) -> "Signature":
+    def of(cls, driver: Driver, key: Key, scale: bytes) -> "Signature":
         start = driver.start or driver.label
         return cls(f"{key} {driver.label}", f"{key} {start}", driver.per_path, scale)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Paths, columns, positions
 from .._base.results import Frozen
+from .._base.sources import Key
 from .._base.streams import counter_normals
 from ._driver import Driver, Signature
 from ._law import Laws, by_path, shock_effects
@@ -50,7 +51,7 @@ class IndexPaths(Frozen):
     """(N, H, n)."""
     stored_drifts: Floats | None = None
     """(N, n): each path's error in the drift, where that is uncertain."""
-    key: int = 0
+    key: Key = 0
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Paths
 from .._base.results import Frozen
+from .._base.sources import Redrawing, no_law
 from ..scenarios._conditional import Sampler
 from ..scenarios._scenarios import Scenarios
 from ._ties import Marks, marks_of
@@ -75,6 +76,10 @@ class Claim(Frozen, ABC):
     @abstractmethod
     def inner_payoff(self) -> InnerPayoff:
         """The payoff on new inner paths. Called only where ``no_inner_paths_reason`` is None."""
+
+    def redrawn(self, points: Redrawing) -> "Claim":
+        """The same claim on new scenarios of the same law. Whatever ``take`` cuts is replaced."""
+        raise no_law("this kind of valuation is tied to the scenarios that it was made on")
 
     def payoff(self) -> Floats | None:
         """(parts, n) along each scenario's own future; None if scenarios end at T."""

@@ -9,12 +9,15 @@ from typing import Self, cast
 import numpy as np
 
 from .._base.arrays import Floats, Paths
+from .._base.sources import Redrawing
 from ..market._forwards import has_bonds
 from ..market._interest import Interest
+from ..market._redrawn import redrawn_rates
 from ..scenarios._cells import ConditionalRates
 from ..scenarios._conditional import Sampler, stacked
 from ..scenarios._life_rates import LifeRates
 from ..scenarios._predictors import add_predictors
+from ..scenarios._redrawn import redrawn_life
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._table_end import Effect, effect, life_meeting
 from ._claim import RATES_WITHOUT_A_MODEL, Claim, InnerPayoff
@@ -73,6 +76,10 @@ class LifeClaim(Claim):
     def take(self, paths: Paths) -> Self:
         lives = tuple(life.take(paths) for life in self.lives)
         return replace(self, lives=lives, rates=self.rates.take(paths))
+
+    def redrawn(self, points: Redrawing) -> Self:
+        lives = tuple(redrawn_life(life, points) for life in self.lives)
+        return replace(self, lives=lives, rates=redrawn_rates(self.rates, points))
 
     def payoff(self) -> Floats:
         forces = [life.force() for life in self.lives]

@@ -74,8 +74,11 @@ class GaussianRates(ShortRateModel):
 
     def _draw(self, nsim: int, h: int, stream: RandomStream, scheme: str) -> Draws:
         normals = counter_normals(draw_key(stream), "interest", slice(0, nsim), 2 * h)
-        shocks, times = normals[::2].copy(), np.arange(h + 1.0)
-        values, integrals = self._steps(np.zeros(nsim), 1.0, shocks, normals[1::2])
+        return self._from_normals(normals, scheme)
+
+    def _from_normals(self, normals: Floats, scheme: str) -> Draws:
+        shocks, times = normals[::2].copy(), np.arange(len(normals) // 2 + 1.0)
+        values, integrals = self._steps(np.zeros(normals.shape[1]), 1.0, shocks, normals[1::2])
         values += self._shift(times)[:, None]
         integrals += np.diff(self._shift_integral(times))[:, None]
         return values, integrals, shocks
@@ -188,13 +191,17 @@ class Vasicek(GaussianRates):
     def _draw(self, nsim: int, h: int, stream: RandomStream, scheme: str) -> Draws:
         if scheme == "exact":
             return super()._draw(nsim, h, stream, scheme)
-        shocks = stream.normal(nsim * h).reshape(nsim, h).T.copy()
-        values = np.full((h + 1, nsim), self.r0)
-        for t, shock in enumerate(shocks):
+        return self._from_normals(stream.normal(nsim * h).reshape(nsim, h).T.copy(), scheme)
+
+    def _from_normals(self, normals: Floats, scheme: str) -> Draws:
+        if scheme == "exact":
+            return super()._from_normals(normals, scheme)
+        values = np.full((len(normals) + 1, normals.shape[1]), self.r0)
+        for t, shock in enumerate(normals):
             values[t + 1] = (
                 self.kappa * self.theta + self.sigma * shock + (1 - self.kappa) * values[t]
             )
-        return values, values, shocks
+        return values, values, normals
 
 
 @dataclass(frozen=True, eq=False, repr=False)

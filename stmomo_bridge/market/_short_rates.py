@@ -70,6 +70,8 @@ class ShortRateModel(Parametric, ABC):
 
     kappa: float
     sigma: float
+    _family = "normal"
+    """Models of one family draw the same shocks from one seed."""
 
     @property
     @abstractmethod
@@ -83,6 +85,10 @@ class ShortRateModel(Parametric, ABC):
     @abstractmethod
     def _draw(self, nsim: int, h: int, stream: RandomStream, scheme: str) -> Draws:
         ...
+
+    @abstractmethod
+    def _from_normals(self, normals: Floats, scheme: str) -> Draws:
+        """Paths from two normals a year, or one in the annual scheme; the first year's first."""
 
     def _shocks_behind(self, values: Floats) -> Floats:
         """The Brownian motion's yearly steps, for a model that draws its paths without them."""

@@ -3,6 +3,7 @@
 With k < 0 it is also the force of mortality of ``AffineMortality``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from ._short_rates import Draws, ShortRateModel
 
 LEAST_SIGMA = 1e-4
 """The formulas divide by sigma^2; from here up they keep about eight digits or more."""
+_Variates = Callable[[int, Floats], np.ndarray]
+"""Draws for a year, from the parameter of each path's law."""
 
 
 def laplace_exponents(
@@ -49,6 +52,21 @@ def _log_sinhc(x: float) -> float:
     return float(x + np.log(-np.expm1(-2 * x) / (2 * x)))
 
 
+def _poisson_at(normals: Floats, mean: Floats) -> Floats:
+    """Poisson counts with the normals' ranks. SciPy's own quantiles take twenty times as long."""
+    from scipy.special import ndtr, pdtr
+
+    ranks = np.minimum(ndtr(normals), 1 - 1e-15)
+    count = np.maximum(np.rint(mean + np.sqrt(mean) * normals + (normals**2 - 1) / 6), 0)
+    moving = np.arange(count.size)
+    while moving.size:
+        k, own, rank = count[moving], mean[moving], ranks[moving]
+        step = 1.0 * (pdtr(k, own) < rank) - ((k > 0) & (pdtr(np.maximum(k - 1, 0), own) >= rank))
+        count[moving] += step
+        moving = moving[step != 0]
+    return count
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CIR(ShortRateModel):
     """Cox, Ingersoll and Ross: dr = kappa (theta - r) dt + sigma sqrt(r) dW, from r(0) = r0.
@@ -73,6 +91,8 @@ class CIR(ShortRateModel):
     theta: float
     sigma: float
     r0: float
+
+    _family = "square root"
 
     def __post_init__(self) -> None:
         self._check("kappa", above=0)
@@ -109,6 +129,21 @@ class CIR(ShortRateModel):
     def _draw(self, nsim: int, h: int, stream: RandomStream, scheme: str) -> Draws:
         # NumPy promises never to change RandomState's streams, as it may Generator's.
         random = np.random.RandomState(divmod(draw_key(stream), 2**32))
+        return self._walk(
+            nsim, h, lambda _, mean: random.poisson(mean), lambda _, a: random.standard_gamma(a)
+        )
+
+    def _from_normals(self, normals: Floats, scheme: str) -> Draws:
+        from scipy.special import gammaincinv, ndtr
+
+        return self._walk(
+            normals.shape[1],
+            len(normals) // 2,
+            lambda t, mean: _poisson_at(normals[2 * t], mean),
+            lambda t, shape: gammaincinv(shape, ndtr(normals[2 * t + 1])),
+        )
+
+    def _walk(self, nsim: int, h: int, poisson: _Variates, gamma_of: _Variates) -> Draws:
         kappa, variance = self.kappa, self.sigma**2
         gamma = np.sqrt(kappa**2 + 2 * variance)
         scale = -variance * np.expm1(-kappa) / (2 * kappa)
@@ -117,8 +152,8 @@ class CIR(ShortRateModel):
         per_shape = _log_sinhc(gamma / 2) - _log_sinhc(kappa / 2)
         values, integrals = np.full((h + 1, nsim), self.r0), np.empty((h, nsim))
         for t in range(h):
-            count = random.poisson(values[t] * (np.exp(-kappa) / scale))
-            values[t + 1] = scale * random.standard_gamma(least_shape + count)
+            count = poisson(t, values[t] * (np.exp(-kappa) / scale))
+            values[t + 1] = scale * gamma_of(t, least_shape + count)
             integrals[t] = per_rate * (values[t] + values[t + 1])
             integrals[t] += per_shape * (least_shape + 2 * count)
         return values, integrals, None

@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints, Numbers, Paths, Wholes
 from .._base.own import attributes_of, with_attributes
 from .._base.results import Provenance, Step, record
+from .._base.sources import Key
 from .._base.streams import Seed, as_stream, counter_normals, draw_key
 from ..data._axes import require_single
 from ..dynamics._driver import Driver, Signature
@@ -48,7 +49,7 @@ class StateScenarios(Scenarios):
     ages: Ints
     years: Ints
     provenance: Provenance
-    _key: int
+    _key: Key
     _paths: Ints
     _calm: int = field(default=0, kw_only=True)
     """How many first years take normals of 0, as they end before the valuation date."""

@@ -1,7 +1,9 @@
 """The one least-squares Monte Carlo estimator."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import TypedDict, Unpack
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,10 +18,12 @@ from .._base.streams import as_stream, draw_key
 from ..scenarios._access import is_cohort_matrix, years_simulated_before_today
 from ..scenarios._predictors import Spare
 from ..scenarios._scenarios import before_the_date, years_simulated_before_date
+from . import _design as design
 from ._basis import MAX_ORDER, checked_family
 from ._claim import Claim
 from ._distribution import Distribution
 from ._inner import (
+    QUADRATURE,
     InnerSampling,
     averages,
     best_sampling,
@@ -30,11 +34,22 @@ from ._inner import (
 )
 from ._options import Estimated, Estimation
 from ._proxy import BasisChoice, fit_proxies
+from ._quadrature import Rule
 from ._regression import Regression
 
 _OWN_PATH = InnerSampling(1)
 _TASKS_BEFORE_GROUPING = 64
 _MOST_BLOCKS_PER_TASK = 16
+_MONOMIALS: BasisChoice = {"family": "monomials", "order": "auto", "standardize": True}
+_PRECISE = 0.02
+"""Noise of this share of the spread widens it by 0.02%."""
+_Named: TypeAlias = tuple[list[str], Floats]
+
+
+class _Fitted(NamedTuple):
+    inner: InnerSampling
+    regressions: list[Regression]
+    facts: dict[str, str]
 
 
 class Labels(TypedDict):
@@ -95,11 +110,13 @@ def _own_predictors(pred: object, nsim: int) -> tuple[list[str], Floats]:
 def _block(
     shared: tuple[Claim, InnerSampling, int, bool], paths: slice
 ) -> tuple[list[str], Floats]:
-    """The names of the state, and the state above the payoffs."""
+    """The names of the state, and the state above the payoffs. Quadrature comes later."""
     whole, inner, key, with_state = shared
     claim = whole.take(paths)
     payoffs = claim.payoff() if inner == _OWN_PATH else None
-    if payoffs is None:
+    if inner.quadrature:
+        payoffs = np.empty((0, claim.nsim))
+    elif payoffs is None:
         payoffs = averages(
             claim.inner_payoff(), claim.effort, inner, key, "inner", positions(paths)
         )
@@ -118,15 +135,16 @@ def _sample(
     claim: Claim, inner: InnerSampling, key: int, with_state: bool
 ) -> tuple[list[str], Floats, Floats]:
     """The names of the state, the state, and the payoffs, in every scenario."""
-    runs = blocks(claim.nsim, scenarios_per_task(claim, inner.size))
-    group = min(len(runs) // _TASKS_BEFORE_GROUPING, _MOST_BLOCKS_PER_TASK // inner.size) or 1
+    size = inner.size or 1
+    runs = blocks(claim.nsim, scenarios_per_task(claim, size))
+    group = min(len(runs) // _TASKS_BEFORE_GROUPING, _MOST_BLOCKS_PER_TASK // size) or 1
     tasks = [runs[each] for each in blocks(len(runs), group)]
     table = None
     parts = spread(_task, (claim, inner, key, with_state), tasks, label="Valuing")
     for task, (names, part) in zip(tasks, parts):
         if table is None:
-            size = (len(part) + 3.0) * claim.nsim
-            checks.fits_in_memory(f"values on {claim.nsim:,} paths", size, "lower nsim")
+            held = (len(part) + 3.0) * claim.nsim
+            checks.fits_in_memory(f"values on {claim.nsim:,} paths", held, "lower nsim")
             table = np.empty((len(part), claim.nsim))
         if not np.isfinite(part).all():
             row, path = np.argwhere(~np.isfinite(part))[0]
@@ -147,26 +165,83 @@ def _controlled(names: list[str], state: Floats, payoffs: Floats) -> Floats:
 
 
 def _regressions(
-    claim: Claim,
-    inner: InnerSampling,
-    key: int,
-    own: tuple[list[str], Floats] | None,
-    basis: BasisChoice,
+    claim: Claim, key: int, predictors: _Named, payoffs: Floats, basis: BasisChoice, searched: bool
 ) -> list[Regression]:
-    """One for each part of the payoff, on the claim's state or on the user's ``own``."""
-    names, state, payoffs = _sample(claim, inner, key, own is None)
-    names, state = own or (names, state)
-    if inner.control:
-        payoffs = _controlled(names, state, payoffs)
+    """One for each part of the payoff."""
+    names, state = predictors
     spare = [str(name) for name in names if isinstance(name, Spare)]
     names = [str(name) if name in spare else name for name in names]  # A file holds plain text.
-    reason, named = claim.no_inner_paths_reason, not callable(basis["family"])
+    reason = claim.no_inner_paths_reason
     kept = None if reason else claim
-    searched = basis["order"] == "auto" and inner.antithetic and own is None and named
     return [
         Regression(proxy, state, payoffs[i], kept, reason, i, key, searched=searched)
         for i, proxy in enumerate(fit_proxies(names, state, payoffs, spare=spare, **basis))
     ]
+
+
+def _is_free(own: _Named | None, basis: BasisChoice) -> bool:
+    """Whether the user leaves it to the estimator to find the best function of the state."""
+    return basis["order"] == "auto" and own is None and not callable(basis["family"])
+
+
+def _by_sampling(
+    claim: Claim, inner: InnerSampling, key: int, own: _Named | None, basis: BasisChoice
+) -> _Fitted:
+    names, state, payoffs = _sample(claim, inner, key, own is None)
+    predictors, searched = own or (names, state), inner.antithetic and _is_free(own, basis)
+    if inner.control:
+        payoffs = _controlled(*predictors, payoffs)
+    said = ", ".join([f"{inner.size:,} per scenario", *inner.techniques])
+    facts = {} if inner == _OWN_PATH else {"inner paths": said}
+    return _Fitted(inner, _regressions(claim, key, predictors, payoffs, basis, searched), facts)
+
+
+def _with_errors(fit: Regression, found: design.Precise, free: bool) -> Regression:
+    """A regression of precise values gives way to them, if it may and they are the better."""
+    error, misfit = float(found.error[fit.part]), np.mean((fit.payoff - fit.values) ** 2)
+    if free and misfit > 2 * error**2 and error <= _PRECISE * fit.payoff.std():
+        return replace(fit, searched=True, error=error, direct=True)
+    return fit if found.unseen is None else replace(fit, unseen=found.unseen[fit.part])
+
+
+def _by_quadrature(
+    claim: Claim, key: int, own: _Named | None, basis: BasisChoice, rival: design.Rival | None
+) -> _Fitted | None:
+    """None if a ``rival`` sampling is the better for its cost."""
+    rule, free = Rule.of(claim), _is_free(own, basis)
+    if rival and not rival.is_worth_a_trial(claim, rule, key):
+        return None
+    names, state, _ = _sample(claim, QUADRATURE, key, True)
+    budget = rival.budget(claim) if rival else math.inf
+    choice = basis if free else _MONOMIALS
+    found = design.best_values(claim, rule, key, list(map(str, names)), state, choice, budget)
+    if found is None or (rival and not rival.loses_to(found, rule)):
+        return None
+    if free and found.proxies:
+        fits = design.regressions(found, state, claim, key)
+    else:
+        fits = _regressions(claim, key, own or (names, state), found.values, basis, False)
+        fits = [_with_errors(fit, found, free) for fit in fits]
+    where = "each scenario" if found.unseen is None else f"{found.valued:,} of the scenarios"
+    facts = {"inner paths": f"{rule.size:,} quadrature points in {where}"}
+    if fits[0].direct:
+        facts["values"] = "each scenario's own quadrature, which is closer than the basis"
+    return _Fitted(replace(QUADRATURE, size=rule.size), fits, facts)
+
+
+def _fitted(
+    claim: Claim, candidates: list[InnerSampling], key: int, own: _Named | None, basis: BasisChoice
+) -> _Fitted:
+    """By the best of the candidates, on the claim's state or on the user's ``own``."""
+    sampled, rival = [inner for inner in candidates if not inner.quadrature], None
+    if len(sampled) > 1:
+        best, variance = best_sampling(claim, sampled, key)
+        sampled, rival = [best], design.Rival(best.size, variance)
+    # Under a basis of the user's choice, that basis makes the error and precision is wasted.
+    if QUADRATURE in candidates and (not sampled or _is_free(own, basis)):
+        if found := _by_quadrature(claim, key, own, basis, rival):
+            return found
+    return _by_sampling(claim, sampled[0], key, own, basis)
 
 
 def _caveats(claim: Claim, own_state: bool) -> tuple[tuple[int, ...], dict[str, str]]:
@@ -216,19 +291,15 @@ def estimate_parts(
         elif candidates != [_OWN_PATH] and (reason := claim.no_inner_paths_reason):
             raise no_inner_paths("variance_reduction or n_inner", reason)
         else:
-            inner = best_sampling(claim, candidates, key)
-            fits = fitted = _regressions(claim, inner, key, own, basis)
-            values, proxy = [each.proxy._at(each.state) for each in fitted], fitted[0].proxy
+            inner, fitted, said = _fitted(claim, candidates, key, own, basis)
+            fits, values, proxy = fitted, [each.values for each in fitted], fitted[0].proxy
             how = proxy._basis.name, proxy.order, basis["standardize"]
             step = Estimated(step.title, *how, bool(own), inner != _OWN_PATH, step.earlier_shocks)
             settings["pred"] = own and proxy.predictors
             settings.update(zip(("basis", "order", "standardize"), how))
             settings.update(variance_reduction=inner.techniques or None, n_inner=inner.size)
             settings["inner_seed"] = stream and stream.seed
-            if inner != _OWN_PATH:
-                facts["inner paths"] = ", ".join(
-                    [f"{inner.size:,} per scenario", *inner.techniques]
-                )
+            facts |= said
     date = next(filter(None, (each.provenance.date for each in claim.mortality)), None)
     made = record(settings, source=source, step=step, date=date, T=claim.years_on)
     marks = claim.marks

@@ -18,7 +18,8 @@ from ._claim import Claim, InnerPayoff
 
 MAX_INNER = 2**20
 MAX_SOBOL = 2**12
-TECHNIQUES = ("antithetic", "sobol", "control")
+_COMBINED = ("antithetic", "sobol", "control")
+TECHNIQUES = (*_COMBINED, "quadrature")
 _USUAL_INNER = 16
 _NUMBERS_AT_ONCE = 2**16
 _NUMBERS_PER_TASK = 2**24
@@ -35,6 +36,7 @@ class InnerSampling:
     antithetic: bool = False
     sobol: bool = False
     control: bool = False
+    quadrature: bool = False
 
     @property
     def techniques(self) -> tuple[str, ...]:
@@ -55,26 +57,34 @@ class InnerSampling:
         return None
 
 
+QUADRATURE = InnerSampling(0, quadrature=True)
+"""Its size is that of the rule, which depends on the claim."""
+
+
 def _techniques(asked: object) -> list[str]:
     words = re.split(r"\s*[+,]\s*", asked) if isinstance(asked, str) else asked
     if not isinstance(words, (list, tuple, set, frozenset)):
         words = [] if asked is None else [asked]
     chosen = [checks.choice("variance_reduction", w, (*TECHNIQUES, "auto", "none")) for w in words]
-    if len(chosen) > 1 and not set(chosen) <= set(TECHNIQUES):
-        raise refusal("variance_reduction", f"combines only {', '.join(TECHNIQUES)}; got {asked!r}")
+    if len(chosen) > 1 and not set(chosen) <= set(_COMBINED):
+        raise refusal("variance_reduction", f"combines only {', '.join(_COMBINED)}; got {asked!r}")
     return [name for name in chosen if name != "none"]
 
 
 def samplings(variance_reduction: object, n_inner: object) -> list[InnerSampling]:
     """The sampling that the arguments ask for, or those among which ``"auto"`` chooses."""
     names = _techniques(variance_reduction)
+    if names == ["quadrature"]:
+        if n_inner is not None:
+            raise refusal("n_inner", f"must be left out, as quadrature sets it; got {n_inner!r}")
+        return [QUADRATURE]
     if n_inner is not None:
         size = checks.integer("n_inner", n_inner, minimum=1, maximum=MAX_INNER)
     else:
         size = _USUAL_INNER if {"auto", "sobol"} & set(names) else 1 + ("antithetic" in names)
     if names == ["auto"]:
         every = [InnerSampling(size, a, s, True) for s in (False, True) for a in (False, True)]
-        return [inner for inner in every if inner.flaw is None]
+        return [inner for inner in every if inner.flaw is None] + [QUADRATURE] * (n_inner is None)
     inner = InnerSampling(size, *(name in names for name in TECHNIQUES))
     if inner.flaw:
         raise refusal("n_inner", f"must be {inner.flaw}; got {size}")
@@ -92,6 +102,11 @@ def no_inner_paths(use: str, reason: str | None) -> InputError:
 def scenarios_per_task(claim: Claim, n_inner: int) -> int:
     """As many as take a fraction of a second. Rows of 2^k numbers would clash in the cache."""
     return int(np.clip(_NUMBERS_PER_TASK // (claim.effort * n_inner), 1, 5000))
+
+
+def paths_at_once(effort: int) -> int:
+    """How many inner paths one call of a payoff takes."""
+    return max(_NUMBERS_AT_ONCE // effort, 256)
 
 
 @lru_cache(maxsize=16)
@@ -128,7 +143,7 @@ def averages(
     payoff = payoffs.controlled if inner.control else payoffs.payoff
     if payoff is None:
         raise InputError("this valuation has no control variate; use 'antithetic' or 'sobol'")
-    at_once = max(_NUMBERS_AT_ONCE // effort, 256)
+    at_once = paths_at_once(effort)
     runs = blocks(inner.draws, inner.draws if inner.sobol else at_once)
     means = []
     for outer in blocks(ids.size, max(at_once // inner.draws, 1)):
@@ -142,12 +157,17 @@ def averages(
     return np.concatenate(means, axis=1)
 
 
-def best_sampling(claim: Claim, candidates: list[InnerSampling], key: int) -> InnerSampling:
-    """The sampling whose averages differ least between two trial runs on a few scenarios."""
-    if len(candidates) == 1:
-        return candidates[0]
-    ids = np.unique(np.linspace(0, claim.nsim - 1, _PILOT_SCENARIOS).astype(np.int64))
-    noise = {}
+def evenly(claim: Claim, count: int) -> Ints:
+    """The numbers of so many scenarios at most, for a trial."""
+    return np.unique(np.linspace(0, claim.nsim - 1, count).astype(np.int64))
+
+
+def best_sampling(
+    claim: Claim, candidates: list[InnerSampling], key: int
+) -> tuple[InnerSampling, float]:
+    """The sampling whose averages differ least between two trial runs on a few scenarios, and the
+    variance of an average, summed over the parts."""
+    ids, noise = evenly(claim, _PILOT_SCENARIOS), {}
     with single_threaded_blas:
         payoffs = claim.take(ids).inner_payoff()
         for inner in candidates:
@@ -159,7 +179,8 @@ def best_sampling(claim: Claim, candidates: list[InnerSampling], key: int) -> In
             if inner.control:
                 rest = parts - np.outer(control_weights(parts, gaps[-1]), gaps[-1])
                 noise[inner] = float((rest**2).sum())
-    return min(noise, key=noise.__getitem__)
+    best = min(noise, key=noise.__getitem__)
+    return best, noise[best] / (2 * ids.size)
 
 
 def control_weights(noise: Floats, control: Floats) -> Floats:

@@ -36,7 +36,8 @@ class InnerPaths(Running, total=False):
     variance_reduction: Annotated[
         str | Sequence[str] | None,
         None,
-        "'antithetic', 'control', 'sobol', a list of them, or 'auto', on new inner paths.",
+        "'antithetic', 'control', 'sobol' or a list of them, 'quadrature', or 'auto', on new "
+        "inner paths.",
     ]
     n_inner: Annotated[int | None, None, "The number of new inner paths in each scenario."]
     seed: Annotated[Seed, None, "Seeds all that the call draws; by default the scenarios' seed."]

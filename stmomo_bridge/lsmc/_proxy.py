@@ -156,7 +156,10 @@ def _independent(triangle: Floats) -> list[int]:
     return kept
 
 
-def _predictors(names: Sequence[str], state: Floats, basis: Basis, standardize: bool) -> Predictors:
+def useful_predictors(
+    names: Sequence[str], state: Floats, basis: Basis, standardize: bool
+) -> Predictors:
+    """The rows of a state that are neither constant nor collinear."""
     n, low, high = state.shape[1], state.min(axis=1), state.max(axis=1)
     varying = np.flatnonzero(high - low > _CONSTANT * np.maximum(high, -low))
     centre = np.array([state[row].mean() for row in varying])
@@ -245,7 +248,7 @@ def fit_proxies(
     the basis is no larger than that would try. ``proxy._at(state)`` gives the fitted values.
     """
     basis = Basis(family, 1 if isinstance(order, str) else order)
-    inputs = _predictors(names, state, basis, standardize)
+    inputs = useful_predictors(names, state, basis, standardize)
     for name in reversed(spare):
         if basis.size(inputs(state[:, :256])) > most_functions(state.shape[1]):
             inputs = inputs.without(name, "too few paths")

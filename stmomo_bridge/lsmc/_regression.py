@@ -1,5 +1,6 @@
 """One fitted payoff: what its standard errors and its nested check are computed from."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -37,6 +38,25 @@ class Regression(Frozen):
     part: int
     key: int
     searched: bool = field(default=False, kw_only=True)
+    error: float | None = field(default=None, kw_only=True)
+    """The root mean square error of a value, where quadrature has measured it."""
+    unseen: Floats | None = field(default=None, kw_only=True)
+    """(n,): where only a design of scenarios was valued, what the errors of those scenarios add on
+    behalf of the others, whose payoffs are a polynomial's values."""
+    direct: bool = field(default=False, kw_only=True)
+    """Whether the payoffs are so precise that they are the values, in place of the proxy's."""
+
+    @property
+    def values(self) -> Floats:
+        return self.payoff if self.direct else self.proxy._at(self.state)
+
+    def noise(self, fitted: Floats) -> float:
+        """The root mean square error that noisy payoffs leave in a value."""
+        if self.error is not None:
+            return self.error
+        residuals, rank = self.payoff - fitted, self.proxy.rank
+        spare = fitted.size - rank
+        return math.sqrt((residuals**2).mean() * rank / spare) if spare else math.nan
 
     @property
     def has_constant(self) -> bool:
@@ -47,7 +67,8 @@ class Regression(Frozen):
         """(n,): what each path's noise adds to the sum of ``weights`` times the fitted values."""
         if np.ndim(weights) or not self.has_constant:
             weights = self.proxy._project(self.state, np.broadcast_to(weights, fitted.shape))
-        return weights * (self.payoff - fitted)
+        residuals = self.payoff - fitted
+        return weights * (residuals if self.unseen is None else residuals + self.unseen)
 
     @cached_property
     def missed(self) -> bias.Missed | None:
@@ -79,9 +100,7 @@ class Regression(Frozen):
         own = _state_of(claim, few)
         if own.shape == self.state[:, few].shape and np.allclose(own, self.state[:, few], atol=0):
             return self.state, chosen, payoffs
-        runs = blocks(claim.nsim, scenarios_per_task(claim, 1))
-        parts = spread(_state_of, claim, runs, label="Checking", local=True)
-        return np.hstack(list(parts)), chosen, payoffs
+        return state_of(claim), chosen, payoffs
 
     def nested(self, chosen: Ints, inner: InnerSampling, key: int | None) -> tuple[Floats, Floats]:
         """Nested values (k,), and terms (batches, k) whose squares sum to their variance."""
@@ -99,6 +118,12 @@ class Regression(Frozen):
         weights = shares[:, None] / inner.draws
         values = (weights * means).sum(axis=0)
         return values, (means - values) * np.sqrt(weights / (len(batches) - 1))
+
+
+def state_of(claim: Claim) -> Floats:
+    """(predictors, n): the claim's own state in every scenario."""
+    runs = blocks(claim.nsim, scenarios_per_task(claim, 1))
+    return np.hstack(list(spread(_state_of, claim, runs, label="Valuing", local=True)))
 
 
 def _state_of(claim: Claim, paths: Paths) -> Floats:

@@ -1,0 +1,232 @@
+"""Precise values: quadrature in a few design scenarios, and a polynomial for all the others."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints, blocks
+from .._base.errors import InputError
+from .._base.parallel import single_threaded_blas, spread
+from . import _least_squares as squares
+from ._basis import MAX_ORDER, Basis
+from ._claim import Claim
+from ._inner import evenly, scenarios_per_task
+from ._proxy import BasisChoice, Predictors, Proxy, useful_predictors
+from ._quadrature import Rule
+from ._regression import Regression, state_of
+
+DESIGN = 1024
+"""How many scenarios a design has."""
+QUICK = 2**28
+"""Work of so many numbers takes a few seconds."""
+_SCENARIOS_PER_FUNCTION = 4
+_SCENARIOS_PER_TASK = 256
+_TIGHTEST, _LOOSEST = 2.5e-5, 1e-3
+_LEAST_SPREAD = 0.04
+_CROWDING = 3
+_PILOT_SCENARIOS = 32
+_MARGIN = 10
+
+
+class Design(NamedTuple):
+    """Some scenarios, and how many of all the scenarios each stands for."""
+
+    chosen: Ints
+    counts: Floats
+
+
+@dataclass(frozen=True)
+class Precise:
+    """A row for each part of a claim. Without ``proxies``, every scenario had its quadrature."""
+
+    values: Floats
+    noise: Floats
+    """The standard deviation of the rule's random part, which bounds its error in a scenario."""
+    error: Floats
+    """The root mean square error of ``values``."""
+    valued: int
+    proxies: Sequence[Proxy] = ()
+    unseen: Floats | None = None
+    """As in ``Regression``."""
+
+
+def _task(shared: tuple[Claim, Rule, int], ids: Ints) -> Floats:
+    claim, rule, key = shared
+    return rule(claim.take(ids).inner_payoff(), claim.effort, key, ids)
+
+
+def _valued(claim: Claim, rule: Rule, key: int, ids: Ints) -> Floats:
+    """(2, parts, k), as ``Rule`` gives it."""
+    runs = blocks(ids.size, min(scenarios_per_task(claim, rule.size), _SCENARIOS_PER_TASK))
+    parts = spread(_task, (claim, rule, key), [ids[run] for run in runs], label="Valuing")
+    found = np.concatenate(list(parts), axis=2)
+    if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
+        raise InputError(
+            f"the payoff is not finite on an inner path of path {ids[finite.argmin()]}; check "
+            "that path's death and interest rates"
+        )
+    return found
+
+
+def by_quadrature(claim: Claim, ids: Ints, key: int) -> Floats:
+    """(parts, k): unbiased values in the scenarios numbered ``ids``."""
+    return _valued(claim, Rule.of(claim), key, ids)[0]
+
+
+def directly(claim: Claim, rule: Rule, key: int, ids: Ints) -> Precise:
+    """Quadrature in each of some scenarios."""
+    values, rest = _valued(claim, rule, key, ids)
+    noise = rest.std(axis=1) if ids.size > 1 else np.abs(rest[:, 0])
+    return Precise(values, noise, noise, ids.size)
+
+
+def _design(scores: Floats, size: int) -> Design:
+    """Scenarios by their distance from the centre, every one at the edge and few in the middle.
+
+    A polynomial of high order is then never extrapolated far.
+    """
+    n = scores.shape[1]
+    distances = np.zeros(n)
+    if len(scores):
+        with single_threaded_blas:
+            centred = scores - scores.mean(axis=1, keepdims=True)
+            distances = (np.linalg.solve(squares.triangle_of(centred).T, centred) ** 2).sum(axis=0)
+    steps = np.linspace(0, 1, size + 1) ** (_CROWDING if len(scores) else 1)
+    edges = np.arange(size + 1) + np.rint((n - size) * steps).astype(np.int64)
+    chosen = np.argsort(-distances, kind="stable")[(edges[:-1] + edges[1:]) // 2]
+    order = np.argsort(chosen)
+    return Design(chosen[order], np.diff(edges)[order].astype(np.float64))
+
+
+class _Fit(NamedTuple):
+    basis: Basis
+    solution: squares.Solution
+    held_out: Floats
+    """(parts, k): each design scenario's error where it is left out of the fit."""
+    squares: Floats
+    """(parts,): their mean square."""
+
+
+def _fit(basis: Basis, scores: Floats, counts: Floats, values: Floats) -> _Fit:
+    """Least squares in which a scenario weighs as much as those that it stands for."""
+    roots, functions = np.sqrt(counts), basis(scores)
+    weighted = functions * roots
+    triangle = squares.triangle_of(np.vstack([weighted, values * roots]))
+    solution = squares.solve(triangle, len(functions))
+    with single_threaded_blas:
+        leverage = ((solution.whitener.T @ weighted) ** 2).sum(axis=0)
+        residuals = values - solution.coefficients.T @ functions
+    # A scenario that stands only for itself keeps its own value, which leaves no error unseen.
+    held_out = residuals / np.where(counts > 1, np.maximum(1 - leverage, 1e-6), 1.0)
+    return _Fit(basis, solution, held_out, np.average(held_out**2, axis=1, weights=counts))
+
+
+def _best_fit(basis: Basis, scores: Floats, counts: Floats, values: Floats, aim: float) -> _Fit:
+    """The first order whose error is within the aim, or else that with the least."""
+    best = _fit(basis, scores, counts, values)
+    for order in range(2, MAX_ORDER + 1 if len(scores) else 0):
+        trial = replace(basis, order=order)
+        too_large = trial.size(scores) > counts.size // _SCENARIOS_PER_FUNCTION
+        if too_large or best.squares.max() <= aim**2 or order > best.basis.order + 2:
+            break
+        best = min(best, _fit(trial, scores, counts, values), key=lambda fit: fit.squares.sum())
+    return best
+
+
+def _scale(values: Floats) -> float:
+    """What errors are measured against: the spread, unless that is next to nothing."""
+    return float(np.maximum(values.std(axis=1), _LEAST_SPREAD * np.abs(values).mean(axis=1)).max())
+
+
+def designed(
+    claim: Claim, rule: Rule, key: int, inputs: Predictors, state: Floats, basis: Basis, size: int
+) -> Precise:
+    """The polynomial through the values in ``size`` of the scenarios."""
+    scores = inputs(state)
+    chosen, counts = _design(scores, min(size, claim.nsim))
+    found = directly(claim, rule, key, chosen)
+    aim = _TIGHTEST / 3 * _scale(found.values)
+    fit = _best_fit(basis, scores[:, chosen], counts, found.values, aim)
+    coefficients, whitener = fit.solution
+    proxies = [Proxy(inputs, fit.basis, each.copy(), whitener) for each in coefficients.T]
+    values = np.array([proxy._at(state) for proxy in proxies])
+    unseen = np.zeros_like(values)
+    unseen[:, chosen] = counts * fit.held_out - (found.values - values[:, chosen])
+    values[:, chosen] = found.values
+    # Held-out errors hold the rule's noise too. It is sure to average out only in a plain mean.
+    error = np.sqrt(fit.squares / (1 if len(scores) else chosen.size))
+    return Precise(values, found.noise, error, chosen.size, proxies, unseen)
+
+
+def regressions(found: Precise, state: Floats, claim: Claim, key: int) -> list[Regression]:
+    """A design's polynomials, one for each part."""
+    assert found.unseen is not None
+    rows = enumerate(zip(found.proxies, found.values, found.unseen, found.error.tolist()))
+    return [
+        Regression(proxy, state, paid, claim, None, i, key, searched=True, unseen=rest, error=error)
+        for i, (proxy, paid, rest, error) in rows
+    ]
+
+
+def best_values(
+    claim: Claim,
+    rule: Rule,
+    key: int,
+    names: Sequence[str],
+    state: Floats,
+    choice: BasisChoice,
+    budget: float = math.inf,
+) -> Precise | None:
+    """A design's values if they are good enough, or else quadrature in every scenario; None if
+    that takes more than a budget of numbers."""
+    each = rule.size * claim.effort
+    if claim.nsim > 2 * DESIGN and DESIGN * each <= budget:
+        basis = Basis(choice["family"], 1)
+        inputs = useful_predictors(names, state, basis, choice["standardize"])
+        if basis.size(inputs(state[:, :1])) <= DESIGN // _SCENARIOS_PER_FUNCTION:
+            found = designed(claim, rule, key, inputs, state, basis, DESIGN)
+            share = min(_TIGHTEST * max(claim.nsim * each / QUICK, 1) ** 2, _LOOSEST)
+            if found.error.max() <= share * _scale(found.values):
+                return found
+    return (
+        directly(claim, rule, key, np.arange(claim.nsim)) if claim.nsim * each <= budget else None
+    )
+
+
+class Rival(NamedTuple):
+    """The best sampling of inner paths: their number, and the variance of their average."""
+
+    size: int
+    variance: float
+
+    def budget(self, claim: Claim) -> float:
+        """Quadrature may take twice its work, or any that is quickly done."""
+        return max(2 * claim.nsim * self.size * claim.effort, QUICK / 2)
+
+    def loses_to(self, found: Precise, rule: Rule) -> bool:
+        """Whether the rule has far less noise for its points, as it has only on a smooth payoff;
+        and whether its polynomial, if any, has less error than a regression of the averages."""
+        smooth = _MARGIN * (found.noise**2).sum() * rule.size < self.variance * self.size
+        share = found.proxies[0].rank / found.values.shape[1] if found.proxies else 1.0
+        return bool(smooth and (found.error**2).sum() < self.variance * share)
+
+    def is_worth_a_trial(self, claim: Claim, rule: Rule, key: int) -> bool:
+        """Whether a design is within the budget, and the rule wins in a few scenarios."""
+        if min(claim.nsim, DESIGN) * rule.size * claim.effort > self.budget(claim):
+            return False
+        return self.loses_to(directly(claim, rule, key, evenly(claim, _PILOT_SCENARIOS)), rule)
+
+
+def precise(
+    claim: Claim, key: int, *, size: int = DESIGN, state: Floats | None = None
+) -> list[Regression]:
+    """The best polynomial for each part from ``size`` design scenarios, however good it is."""
+    few = slice(0, min(claim.nsim, _SCENARIOS_PER_TASK))
+    names, basis = [str(name) for name in claim.take(few).state()], Basis("monomials", 1)
+    state = state_of(claim) if state is None else state
+    inputs = useful_predictors(names, state, basis, True)
+    found = designed(claim, Rule.of(claim), key, inputs, state, basis, size)
+    return regressions(found, state, claim, key)

@@ -90,6 +90,7 @@ def _values(data, sim, curve):
         "buy-out": sb.price_buyout(sim, 62, 0.02, sigma=0.1, omega=66),
         "wang": sb.calibrate_wang(sim, 60, 9.3, omega=70),
         "capital": sb.longevity_capital(sim, [60, 62], omega=70),
+        "monthly capital": sb.longevity_capital(sim, 60, frequency=12, omega=70),
         "assets": sb.GeometricBrownian(sigma=0.2).simulate(4, 3, seed=1, r=0.01),
     }
 
@@ -167,6 +168,7 @@ def _year_end(data, fit, sim, curve):
         "own contract": extend.value(Endowment(3), sim, 1, 60, 0.02),
         "annuity table": sb.annuity_table(sim, x=[60, 61.5], T=[0, 1], omega=70),
         "scheme": sb.value_scheme(pd.DataFrame(member), sim, curve, **scheme),
+        "scheme capital": sb.longevity_capital(dated, members=pd.DataFrame(member), omega=66),
     }
 
 

@@ -121,8 +121,10 @@ TYPES = {
     "buy-out": "pensions._buyout.BuyOut",
     "divisor": "pensions._ndc.Divisor",
     "longevity capital": "risk._capital.LongevityCapital",
-    "pensions": "risk._capital.Pensions",
-    "one year on": "risk._capital.OneYearOn",
+    "pensions": "risk._annuities.Pensions",
+    "one year on": "risk._annuities.OneYearOn",
+    "annuities": "risk._annuities.Annuities",
+    "scheme one year on": "risk._members.SchemeOneYearOn",
 }
 
 

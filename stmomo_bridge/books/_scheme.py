@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ from .._base.dates import calendar_time, in_words
 from .._base.errors import DataWarning, refusal, warn
 from .._base.options import among, with_options
 from .._base.parallel import Running, resources
-from .._base.results import Facts, Result, described, keeps_warnings, noted, span
+from .._base.results import Facts, Provenance, Result, described, keeps_warnings, noted, span
 from .._base.spelling import spelled
 from .._base.streams import as_stream, draw_key
-from ..contracts._common_paths import read_inputs, warn_if_independent
+from ..contracts._common_paths import Inputs, read_inputs, warn_if_independent
 from ..contracts._payments import payments
 from ..contracts._time_zero import time_0_facts
 from ..contracts._value import Valuing
@@ -66,7 +66,7 @@ class _Options(Valuing, MemberDefaults, total=False):
     """The options of a valuation, and what holds where the members' table is silent."""
 
 
-def _members(given: Members | pd.DataFrame, defaults: MemberDefaults) -> Members:
+def checked_members(given: Members | pd.DataFrame, defaults: MemberDefaults) -> Members:
     if isinstance(given, pd.DataFrame):
         return Members(given, **defaults)
     checks.instance("members", given, Members, "Members or a DataFrame; see read_members")
@@ -209,6 +209,52 @@ def _basis(
     return basis | time_0_facts(grid.tables[0], rates)
 
 
+class SchemeInputs(NamedTuple):
+    """Members, their mortality and interest, checked and placed on one grid."""
+
+    members: Members
+    sources: list[Mortality]
+    by_sex: Ints
+    inputs: Inputs
+    grid: Grid
+    terms: Floats
+    schedule: Schedule
+    source: Provenance
+
+    @classmethod
+    def of(
+        cls,
+        members: Members,
+        mortality: Mortality | Mapping[str, Mortality],
+        r: InterestLike,
+        schedule: Schedule,
+        options: Mapping[str, object],
+    ) -> "SchemeInputs":
+        """From the arguments of a call, with a warning of all that is doubtful in them."""
+        (sources, by_sex), closure = _sources(mortality, members), Closure.of(options)
+        inputs = read_inputs(sources, r, options)
+        tables, day = inputs.tables, inputs.tables[0].provenance.date
+        if day is None:
+            raise refusal("date", "is needed, such as '2026-12-31', as the mortality has none")
+        warn_if_independent(tables)
+        grid = _grid(tables, members, day, closure)
+        terms = terms_of(members, day, grid, by_sex, schedule.frequency)
+        doubts = *doubtful_defaults(members, terms), *doubtful_sexes(members, mortality)
+        for doubt in (*doubts, *_doubts(members, day, grid, terms)):
+            warn(doubt, DataWarning)
+        said = [*members.warnings, *(text for table in tables for text in table.warnings)]
+        source = noted(max(tables, key=lambda table: table.stochastic).provenance, said)
+        source = source if inputs.model_seed is None else replace(source, seed=inputs.model_seed)
+        return cls(members, sources, by_sex, inputs, grid, terms, schedule, source)
+
+    def claim(self, rates: Interest) -> tuple[SchemeClaim, Pensions]:
+        return _claim(self.members, self.terms, self.grid, rates, self.schedule)
+
+    def basis(self, claim: SchemeClaim) -> dict[str, str]:
+        """What to print of the scheme and of its basis."""
+        return _basis(self.members, self.terms, claim, self.sources, self.by_sex)
+
+
 def _estimation(claim: SchemeClaim, options: Mapping[str, object]) -> Estimation:
     """A year's news is small beside a whole path's, so a later value takes a mirrored pair."""
     how = among(Estimation, options)
@@ -265,31 +311,19 @@ def value_scheme(
     SchemeValue
         The liability, by member and group too, with cash flows, sensitivities and the run-off.
     """
-    members = _members(members, among(MemberDefaults, options))
+    members = checked_members(members, among(MemberDefaults, options))
     paid = payments(frequency=frequency, timing=timing)
     schedule = Schedule(checks.integer("T", T, minimum=0), paid.frequency, not paid.advance)
     if individual := checks.flag("individual_deaths", individual_deaths):
         require_small(members)
-    (sources, by_sex), closure = _sources(mortality, members), Closure.of(options)
-    inputs = read_inputs(sources, r, options)
-    tables, day = inputs.tables, inputs.tables[0].provenance.date
-    if day is None:
-        raise refusal("date", "is needed, such as '2026-12-31', as the mortality has none")
-    warn_if_independent(tables)
-    grid = _grid(tables, members, day, closure)
-    terms = terms_of(members, day, grid, by_sex, schedule.frequency)
-    doubts = *doubtful_defaults(members, terms), *doubtful_sexes(members, mortality)
-    for doubt in (*doubts, *_doubts(members, day, grid, terms)):
-        warn(doubt, DataWarning)
-    said = [*members.warnings, *(text for table in tables for text in table.warnings)]
-    source = noted(max(tables, key=lambda table: table.stochastic).provenance, said)
-    source = source if inputs.model_seed is None else replace(source, seed=inputs.model_seed)
+    read = SchemeInputs.of(members, mortality, r, schedule, options)
+    inputs, source, closure, by_sex = read.inputs, read.source, read.grid.closure, read.by_sex
     asked = {"T": schedule.T, "r": recorded(inputs.rates), "timing": timing}
     asked |= {"frequency": paid.frequency, "individual_deaths": individual}
     settings: dict[str, object] = {**asked, **closure.settings}
     with resources(**among(Running, options)):
-        claim, pensions = _claim(members, terms, grid, inputs.rates, schedule)
-        basis, deaths = _basis(members, terms, claim, sources, by_sex), None
+        claim, pensions = read.claim(inputs.rates)
+        basis, deaths = read.basis(claim), None
         if individual:
             stream = as_stream(source.seed if inputs.seed is None else inputs.seed)
             nsim = claim.nsim if claim.stochastic else options.get("nsim") or DEFAULT_PATHS

@@ -127,6 +127,16 @@ class Contract(Extensible, ABC):
         return flows_of(self, lives)[0]
 
 
+def dates_of(contract: Contract, rates: Sequence[LifeRates]) -> Floats:
+    """Dates that show how far a contract's payments go, and whether any lies within a year."""
+    return contract._dates(rates)
+
+
+def rates_of(life: Life) -> tuple[LifeRates, Floats]:
+    """What a life was made of: its rates, and m at their cells."""
+    return life._rates, life._force
+
+
 def fault(contract: Contract, complaint: str) -> InputError:
     """The error for a contract that breaks a rule."""
     return InputError(f"{type(contract).__name__}.{complaint}", "contract")

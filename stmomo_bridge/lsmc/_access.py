@@ -42,6 +42,12 @@ def with_cash_flows(value: _Value, claim: Claim) -> _Value:
     return value
 
 
+def claim_of(value: Distribution) -> Claim | None:
+    """What ``with_cash_flows`` was given; None if that was an array of rates, once it is loaded."""
+    kept = value._regression and value._regression.claim
+    return value._claim or kept or vars(value).get("_unsaved_claim")
+
+
 def relabelled(
     value: _Value,
     name: str,

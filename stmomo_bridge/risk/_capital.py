@@ -1,100 +1,50 @@
-"""One-year longevity capital of an annuity book, beside Solvency II's standard shock."""
+"""One-year longevity capital of annuities or members, beside Solvency II's standard shock."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from .._base import checks
-from .._base.arrays import Floats, Numbers
-from .._base.errors import refusal
-from .._base.options import among, with_options
-from .._base.results import (
-    Frozen,
-    Provenance,
-    Result,
-    described,
-    keeps_warnings,
-    step_of,
-    with_warnings,
-)
+from .._base.arrays import Numbers
+from .._base.errors import InputError, refusal
+from .._base.options import among, filled, with_options
+from .._base.parallel import Running, resources
+from .._base.results import Provenance, Result, described, keeps_warnings, step_of, with_warnings
+from .._base.spelling import spelled
 from .._base.standard_errors import StandardError, standard_error
-from .._base.wording import in_full
-from ..contracts._common_paths import read_inputs
-from ..contracts._contract import Contract, ContractClaim, Life
-from ..contracts._time_zero import time_0_facts
-from ..contracts._value import Valuing
+from ..books._members import Members
+from ..contracts._annuity import AnnuityOptions, Insured
 from ..dynamics._options import Projected
-from ..lsmc._access import with_cash_flows
+from ..lsmc._access import claim_of, with_cash_flows
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import doubts
 from ..lsmc._estimate import estimate_parts
 from ..lsmc._options import Estimation
 from ..lsmc._statistics import Statistic
 from ..lsmc._validation import Nesting, Validation
-from ..market._forwards import at_forward_rates
-from ..market._interest import Interest, InterestLike, recorded
-from ..scenarios._closure import Closure
-from ..scenarios._dated import known_today
-from ..scenarios._exact_life import exact_ages
-from ..scenarios._life_rates import LifeRates
-from ..scenarios._lives import life_under
-from ..scenarios._scenarios import Scenarios
+from ..market._interest import InterestLike
+from ..readers._member_options import MemberDefaults
 from ..scenarios._sources import Mortality
 from ..scenarios._table_end import warn_of
+from ._annuities import annuities
+from ._book import Book, Stated
+from ._members import scheme
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Pensions(Frozen, Contract):
-    """Yearly pensions in arrears, in two parts: as they are, and what a shock to q adds."""
-
-    amounts: Floats
-    shock: float
-
-    def _chances(self, life: Life) -> Floats:
-        return np.stack([life.p, 1 - (1 - self.shock) * (1 - life.p)])
-
-    def _dates(self, rates: Sequence[LifeRates]) -> Floats:
-        return np.arange(1.0, max(life.years for life in rates) + 1)
-
-    def cash_flows(self, *lives: Life) -> tuple[Floats, Floats]:
-        paid = np.zeros((2, max(life.years for life in lives), lives[0].p.shape[1]))
-        for life, amount in zip(lives, self.amounts):
-            paid[:, : life.years] += amount * self._chances(life).cumprod(axis=1)
-        paid[1] -= paid[0]
-        return np.arange(1.0, paid.shape[1] + 1), paid
-
-    def present_value(self, lives: Sequence[Life], discounts: Floats) -> Floats:
-        parts = np.zeros((2, lives[0].p.shape[1]))
-        for life, amount in zip(lives, self.amounts):
-            chances, value = self._chances(life), np.zeros_like(parts)
-            for year in reversed(range(life.years)):
-                value = chances[:, year] * (discounts[year] + value)
-            parts += amount * value
-        parts[1] -= parts[0]
-        return parts
+_NOT_TAKEN = {
+    "T": "capital is for the first year; its run_off() gives the later ones",
+    "individual_deaths": "capital is for the trend alone; for the chance of single deaths too, "
+    "take value_scheme(..., T=1, individual_deaths=True).capital()",
+}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class OneYearOn(ContractClaim):
-    """A contract that runs from time 0, as it is known at ``T`` and discounted to time 0."""
-
-    flows_from = 0
-
-    @property
-    def _needs_projection(self) -> bool:
-        return self.paths_per_draw is not None and not self.no_inner_paths_reason
-
-    def _own_discounts(self) -> Floats:
-        return self.rates.discounts(0, self._years)
-
-    def bonds(self) -> Floats:
-        return self._own_discounts()
+class _Options(AnnuityOptions, MemberDefaults, total=False):
+    """The options of a valuation, the terms of annuities, and the defaults of members."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +75,15 @@ class LongevityCapital(Result):
     def warnings(self) -> tuple[str, ...]:
         """The warnings that bear on the capital."""
         return (*super().warnings, *doubts(self.value, [Statistic("capital", self.p)]))
+
+    @property
+    def _book(self) -> Book:
+        if (book := claim_of(self.value)) is None:
+            raise InputError(
+                "this needs the array of rates, which a saved result does not hold; compute the "
+                "capital again"
+            )
+        return cast(Book, book)
 
     def _noted(self, warnings: Sequence[str]) -> "LongevityCapital":
         return replace(self, value=with_warnings(self.value, warnings))
@@ -208,52 +167,88 @@ class LongevityCapital(Result):
         return self.to_frame().rename_axis(None)
 
 
-def _facts(ages: Floats, total: float, scenarios: Scenarios, rates: Interest) -> dict[str, str]:
-    """What to print of a book that pays ``total`` a year, and of its basis."""
-    aged = "-".join(f"{age:g}" for age in np.unique([ages.min(), ages.max()]))
-    facts = {
-        "book": f"{in_full(total, 6, commas=True)} a year to {ages.size:,} aged {aged}",
-        "interest": rates.description + ", held at its forward rates" * rates.stochastic,
-        **time_0_facts(scenarios, rates),
-    }
-    step = step_of(scenarios.provenance)
-    drawn_drift = isinstance(step, Projected) and step.projection.drift_uncertainty
-    if scenarios.paths_per_draw or drawn_drift:
-        facts["parameter risk"] = "all of it is taken to be revealed within the year"
-    return facts
+def _refuse_idle(group: type, options: Mapping[str, object], why: str, *taken: str) -> None:
+    """Refuse the options of the other kind of book."""
+    for name, default in filled(group, {}).items():
+        given = options.get(name, default)
+        if name not in taken and given is not default and not np.array_equal(given, default):
+            raise refusal(name, why)
+
+
+def _stated(
+    mortality: Mortality | Mapping[str, Mortality],
+    x: Numbers | None,
+    amounts: Numbers,
+    members: Members | pd.DataFrame | None,
+    r: InterestLike,
+    shock: float,
+    options: _Options,
+) -> Stated:
+    if members is not None:
+        if x is not None or not np.array_equal(amounts, 1.0):
+            name = "amounts" if x is None else "x"
+            raise refusal(name, f"cannot go with {spelled('members')}, who have their own")
+        why = "is a term of annuities; members have theirs in their own columns"
+        _refuse_idle(Insured, options, why, "frequency", "timing")
+        return scheme(mortality, members, r, shock, options)
+    if x is None:
+        raise refusal("x", f"or {spelled('members')} is needed, to say who is paid")
+    _refuse_idle(MemberDefaults, options, f"has no effect without {spelled('members')}")
+    if isinstance(mortality, Mapping):
+        cure = f"choose one of {[*mortality]}, or give {spelled('members')}"
+        raise refusal("mort_rates", f"must be one population's for ages that have no sex; {cure}")
+    return annuities(mortality, x, amounts, r, shock, options)
+
+
+def _parameter_risk(book: Book) -> dict[str, str]:
+    steps = (step_of(each.provenance) for each in book.mortality)
+    drifts = any(isinstance(s, Projected) and s.projection.drift_uncertainty for s in steps)
+    revealed = {"parameter risk": "all of it is taken to be revealed within the year"}
+    return revealed if book.paths_per_draw or drifts else {}
 
 
 @keeps_warnings
-@with_options(order=2, variance_reduction="default")
-def longevity_capital(
-    mort_rates: Mortality,
-    x: Numbers,
+@with_options(_NOT_TAKEN, order=2, variance_reduction="default")
+def longevity_capital(  # type: ignore[misc]
+    mort_rates: Mortality | Mapping[str, Mortality],
+    x: Numbers | None = None,
     amounts: Numbers = 1.0,
     r: InterestLike = 0.0,
     *,
+    members: Members | pd.DataFrame | None = None,
     p: float = 0.995,
     shock: float = 0.2,
-    **options: Unpack[Valuing],
+    frequency: int | None = None,
+    timing: str | None = None,
+    **options: Unpack[_Options],
 ) -> LongevityCapital:
-    """The one-year value at risk of a book of annuities, paid yearly in arrears.
+    """The one-year value at risk of a book of annuities, or of a scheme's members.
 
     A year reveals the indexes at time 1, which move every later rate.
 
     Parameters
     ----------
-    mort_rates : source of mortality
-        Anything that ``calculate_annuity`` takes.
+    mort_rates : source of mortality, or a mapping
+        Anything that ``calculate_annuity`` takes. For members there may be one for ``"male"`` and
+        one for ``"female"``.
     x : float or sequence of float
-        The pensioners' exact ages today.
+        The annuitants' exact ages today. All their annuities have the terms of this call.
     amounts : float or sequence of float
         The yearly pension of each.
     r : float, array, yield curve, short rates or their model
         Interest, continuously compounded. Only longevity is measured, so random interest is held
         at the forward rates that it gives today.
+    members : Members or DataFrame, optional
+        A scheme, in place of ``x`` and ``amounts``. It is valued as by ``value_scheme``, and needs
+        a ``date`` unless the mortality has one.
     p : float
         The level of the value at risk.
     shock : float
         The share by which the standard formula lowers each q, for ever.
+    frequency : int, optional
+        The number of instalments in a year: by default 1 for annuities, and 12 for members.
+    timing : {"advance", "arrears"}, optional
+        By default annuities are paid in arrears, and members in advance.
     variance_reduction : str, list or None, default "default"
         As in any valuation. One year's news is small beside the noise of the later ones, so the
         default is "antithetic" wherever inner paths can be drawn, unless ``n_inner`` is given.
@@ -263,31 +258,25 @@ def longevity_capital(
     LongevityCapital
         The best estimate, the capital and the standard formula's, each with its error.
     """
-    ages, paid = np.array(exact_ages("x", x)), checks.finite("amounts", amounts)
-    if paid.shape not in ((), ages.shape) or (paid < 0).any() or not paid.any():
-        rule = f"must be one amount above 0, or one of 0 or more for each of the {ages.size} ages"
-        raise refusal("amounts", f"{rule}; got {checks.shown(amounts)}")
     p = checks.number("p", p, above=0, below=1)
     shock = checks.number("shock", shock, minimum=0, below=1)
-    inputs, closure = read_inputs([mort_rates], r, options), Closure.of(options)
-    scenarios = known_today(inputs.tables[0])
-    cohorts, which = np.unique(ages, return_inverse=True)
-    lives = tuple(life_under(closure, scenarios, age, 0) for age in cohorts)
-    rates = at_forward_rates(inputs.rates, max(life.years for life in lives))
-    totals = np.bincount(which, np.broadcast_to(paid, ages.shape)).astype(np.float64)
-    how = among(Estimation, {**options, "seed": inputs.seed})
+    if frequency is not None:
+        options["frequency"] = frequency
+    if timing is not None:
+        options["timing"] = timing
+    with resources(**among(Running, options)):
+        stated = _stated(mort_rates, x, amounts, members, r, shock, options)
+    book, how = stated.book, among(Estimation, {**options, "seed": stated.seed})
     if str(how["variance_reduction"]) == "default":
-        plain = scenarios.no_inner_paths_reason or how.get("n_inner") is not None
+        plain = book.no_inner_paths_reason or how.get("n_inner") is not None
         how["variance_reduction"] = None if plain else "antithetic"
-    claim = OneYearOn(lives, rates, 1, Pensions(totals, shock))
-    held = {"x": tuple(cohorts.tolist()), "amounts": tuple(totals.tolist()), "r": recorded(rates)}
     value, cost = estimate_parts(
-        claim,
+        book,
         names=["The book's value in a year, discounted", "The cost of the shock"],
-        settings={**held, "p": p, "shock": shock, **closure.settings},
-        source=scenarios.provenance,
-        facts=_facts(ages, totals.sum(), scenarios, inputs.rates),
+        settings={**stated.settings, "p": p, "shock": shock},
+        source=stated.source,
+        facts={**stated.facts, **_parameter_risk(book)},
         **how,
     )
-    warn_of(claim.table_end(), "the best estimate")
-    return LongevityCapital(with_cash_flows(value, claim), p, shock, cost)
+    warn_of(stated.table_end, "the best estimate")
+    return LongevityCapital(with_cash_flows(value, book), p, shock, cost)

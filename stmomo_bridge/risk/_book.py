@@ -1,0 +1,75 @@
+"""What capital is set for: a book that can be valued again on other rates, or under a shock."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.results import Provenance
+from .._base.streams import Seed
+from ..lsmc._claim import Claim
+from ..market._interest import Interest
+from ..scenarios._exact_life import ExactLife
+from ..scenarios._life_rates import LifeRates
+from ..scenarios._scenarios import Scenarios
+from ..scenarios._table_end import Effect
+
+
+class Book(Claim):
+    """Payments from time 0, as they are known in a year and discounted to time 0 at fixed rates.
+
+    The payoff has two parts: the value, and what it gains when every q falls by a shock.
+    """
+
+    rates: Interest
+
+    @abstractmethod
+    def on(self, tables: Sequence[Scenarios]) -> Self:
+        """The book on other scenarios, one in place of each of ``mortality``."""
+
+    @abstractmethod
+    def worth(self, shock: float = 0.0) -> Floats:
+        """(n,): the value along each path, with every q lower by this share."""
+
+
+class Stated(NamedTuple):
+    """A book, with what to record and to print of it, and what the table's end does to it."""
+
+    book: Book
+    settings: Mapping[str, object]
+    facts: Mapping[str, str]
+    source: Provenance
+    seed: Seed
+    table_end: Effect | None
+
+
+def lowered(force: Floats, shock: float) -> Floats:
+    """The m at which each q below 1 is lower by the share ``shock``."""
+    q = -np.expm1(-force)
+    with np.errstate(divide="ignore"):
+        return np.where(q < 1, -np.log1p((shock - 1) * q), force)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Shocked(LifeRates):
+    shock: float
+
+    def closed(self, force: Floats) -> Floats:
+        return lowered(super().closed(force), self.shock)
+
+    def _for_kernel(self, force: Floats) -> tuple[Floats, int]:
+        return np.ascontiguousarray(self.closed(force)), 0
+
+
+def shocked(life: LifeRates, shock: float) -> LifeRates:
+    """The life with every q ``lowered``, those that the closure gives included."""
+    if isinstance(life, ExactLife):
+        return replace(life, met=tuple(shocked(each, shock) for each in life.met))
+    return _Shocked(**{each.name: getattr(life, each.name) for each in fields(life)}, shock=shock)
+
+
+def interest_in_words(rates: Interest) -> str:
+    return rates.description + ", held at its forward rates" * rates.stochastic

@@ -1,0 +1,96 @@
+"""A scheme's members over one year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Floats, blocks
+from .._base.options import among, filled
+from ..books._diagonals import PATHS_AT_ONCE
+from ..books._members import Members
+from ..books._pensions import Schedule
+from ..books._scheme import SchemeInputs, checked_members
+from ..books._scheme_changes import table_end
+from ..books._scheme_claim import SchemeClaim, Sums
+from ..contracts._payments import Terms, payments
+from ..lsmc._claim import CashFlows
+from ..market._forwards import at_forward_rates
+from ..market._interest import InterestLike, recorded
+from ..readers._member_options import MemberDefaults
+from ..scenarios._dated import known_today
+from ..scenarios._scenarios import Scenarios
+from ..scenarios._sources import Mortality
+from ._book import Book, Stated, interest_in_words, lowered
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SchemeOneYearOn(SchemeClaim, Book):
+    """A scheme whose schedule starts at time 0, with its sums on the ``shocked`` rates too."""
+
+    shock: float
+    shocked: Sums
+
+    date = 1
+    flows_from = 0
+
+    @property
+    def today(self) -> SchemeClaim:
+        """The same scheme as a claim at time 0."""
+        return SchemeClaim(self.sums, self.diagonals, self.rates, self.schedule, self.typical)
+
+    def _total(self, force: Floats, shock: float) -> Floats:
+        """(n,). Another shock than the book's is measured from the nearer of the two sums."""
+        claim = self.today
+        claim = replace(claim, sums=self.shocked) if shock > self.shock / 2 else claim
+        return claim.present(claim.ratios(lowered(force, shock) if shock else force)).sum(axis=0)
+
+    def _parts(self, force: Floats) -> Floats:
+        value = self._total(force, 0.0)
+        return np.stack([value, self._total(force, self.shock) - value])
+
+    def payoff(self) -> Floats:
+        parts = (self.diagonals.take(paths) for paths in blocks(self.nsim, PATHS_AT_ONCE))
+        return np.hstack([self._parts(part.force()) for part in parts])
+
+    def _of_rates(self, read: Floats, factors: Floats) -> Floats:
+        force = self.diagonals.closed(read.reshape(len(read), -1))
+        return self._parts(force).reshape(2, *read.shape[1:])
+
+    def cash_flows(self) -> CashFlows:
+        return self.today.cash_flows()
+
+    def on(self, tables: Sequence[Scenarios]) -> Self:
+        grid = replace(self.diagonals.grid, tables=tuple(tables))
+        return replace(self, diagonals=replace(self.diagonals, grid=grid))
+
+    def worth(self, shock: float = 0.0) -> Floats:
+        return self._total(self.diagonals.force(), shock)
+
+
+def scheme(
+    mortality: Mortality | Mapping[str, Mortality],
+    members: Members | pd.DataFrame,
+    r: InterestLike,
+    shock: float,
+    options: Mapping[str, object],
+) -> Stated:
+    """The book that the arguments of ``longevity_capital`` describe."""
+    terms = filled(Terms, {"frequency": 12, "timing": "advance", **options})
+    paid, members = payments(**terms), checked_members(members, among(MemberDefaults, options))
+    schedule = Schedule(0, paid.frequency, not paid.advance)
+    read = SchemeInputs.of(members, mortality, r, schedule, options)
+    read = read._replace(grid=replace(read.grid, tables=tuple(map(known_today, read.grid.tables))))
+    rates = read.inputs.rates
+    claim, pensions = read.claim(at_forward_rates(rates, schedule.years(read.terms)))
+    sums, diagonals = claim.sums, claim.diagonals
+    table, due = replace(pensions, rates=lowered(pensions.rates, shock)).summed(sums.slots)
+    shocked = replace(sums, usual=lowered(sums.usual, shock), table=table, paid=due)
+    book = SchemeOneYearOn(sums, diagonals, claim.rates, schedule, claim.typical, shock, shocked)
+    facts = read.basis(claim) | ({"interest": interest_in_words(rates)} if rates.stochastic else {})
+    asked = {"r": recorded(book.rates), "timing": terms["timing"], "frequency": paid.frequency}
+    settings = {**asked, **read.grid.closure.settings}
+    ending = table_end(pensions, diagonals)
+    return Stated(book, settings, facts, read.source, read.inputs.seed, ending)

@@ -11,6 +11,7 @@ from .._base.kernels import portfolio as kernel
 from .._base.streams import counter_normals
 from ..lsmc._claim import RATES_WITHOUT_A_MODEL, CashFlows, Claim, InnerPayoff
 from ..lsmc._ties import Marks
+from ..market._curve import YieldCurve
 from ..market._discounting import Interest
 from ..market._horizon import Market
 from ..market._step_prices import CASH, FUND, rate_steps
@@ -128,6 +129,16 @@ class BookClaim(Claim):
             return float(self._without_shocks(lives.at_rates(forces, np.zeros(1)))[0])
 
         return effect(lives.rates, figure)
+
+    def on_curve(self, curve: YieldCurve) -> float:
+        """The book's rough value in a middling scenario, if a curve's forward rates come true."""
+        market, lives = self.market.on_curve(curve), self.lives.take(slice(0, 1))
+        if isinstance(lives, ScenarioLives):
+            deaths = lives.own()
+        else:
+            deaths = lives.law()[1](slice(0, 1), np.zeros((lives.steps, 1, 1)))
+        value = float(replace(self, market=market, options=None)._without_shocks(deaths)[0])
+        return value + (self.options.roughly(market, lives) if self.options else 0.0)
 
     def inner_payoff(self) -> InnerPayoff:
         prices = self.payments.prices(self.market)

@@ -157,6 +157,11 @@ class AnnuityOptions(Frozen):
             values.append([np.einsum("ln,ln->n", each, worth) for each in (paid, rough)])
         return np.hstack(values)
 
+    def roughly(self, market: Market, lives: Lives) -> float:
+        """The rough whole value in one scenario."""
+        annuities, worth = next(self._expected(market, lives))
+        return float((self.table.rough_payoffs(annuities, self.spread) * worth).sum())
+
     def on(self, market: Market, deaths: Deaths) -> float:
         """The rough value in one scenario whose deaths are given. Unlike the intrinsic value, it
         moves with mortality about as the options do."""

@@ -19,6 +19,7 @@ from .._base.results import Facts, Provenance, Result, described, keeps_warnings
 from .._base.spelling import spelled
 from .._base.streams import as_stream, draw_key
 from ..contracts._common_paths import Inputs, read_inputs, warn_if_independent
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._payments import payments
 from ..contracts._time_zero import time_0_facts
 from ..contracts._value import Valuing
@@ -334,6 +335,7 @@ def value_scheme(
         pooled = estimate(claim, name=name, settings=settings, source=source, facts=basis, **how)
         value = pooled
         warn_of(table_end(pensions, claim.diagonals), "the liability")
+        warn_of_curve_end(inputs.rates, claim.on_curve, "the liability")
         if deaths and schedule.T:
             value = in_place_of(pooled, pooled * deaths.luck(claim, pensions, members), name)
     made = SchemeValue(

@@ -19,6 +19,7 @@ from .._base.parallel import spread
 from .._base.results import Frozen
 from ..lsmc._claim import RATES_WITHOUT_A_MODEL, CashFlows, Claim, InnerPayoff
 from ..lsmc._ties import Marks, marks_of
+from ..market._curve import YieldCurve
 from ..market._discounting import Interest
 from ..market._forwards import has_bonds
 from ..scenarios._conditional import Sampler
@@ -142,6 +143,13 @@ class SchemeClaim(Claim):
         # A year's payments are shared between its ends, but the factor moves geometrically.
         sag = (1 - self.schedule.frequency**-2) / 12 * np.log(sides[1] / sides[0]) ** 2
         return (sides * np.exp(-sag)).reshape(2 * years, -1)
+
+    def on_curve(self, curve: YieldCurve) -> float:
+        """The value on the mean death rates, if another curve's forward rates come true."""
+        logs, T = self.sums.logs[[0, -1]], self.date
+        times = (np.arange(logs.shape[1]) + np.arange(2)[:, None]).clip(T)
+        ratios = curve.discount(times) / curve.discount(T) / np.exp(logs)
+        return float(self.sums.worth @ ratios.ravel())
 
     def _in_parts(self, figure: Callable[["SchemeClaim"], Floats]) -> Floats:
         return np.hstack([figure(self.take(paths)) for paths in blocks(self.nsim, PATHS_AT_ONCE)])

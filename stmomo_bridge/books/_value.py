@@ -21,6 +21,7 @@ from .._base.results import Facts, Provenance, keeps_warnings, record
 from .._base.spelling import spelled
 from .._base.streams import RandomStream, as_stream, draw_key, position_of
 from ..contracts._common_paths import on_common_paths, warn_if_independent
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._time_zero import time_0_facts
 from ..lsmc._access import regression_of, with_cash_flows, with_regression
 from ..lsmc._distribution import Distribution
@@ -80,6 +81,7 @@ class _Valuation:
     settings: Mapping[str, object]
     source: Provenance
     time_0: Mapping[str, str]
+    rates: Interest
 
     def claim(self, policies: Policies, part: Ints, sums: Floats) -> BookClaim:
         market, omega, gao = self.market, self.closure.omega, policies._product == GAO
@@ -143,6 +145,7 @@ class _Valuation:
         if method == "gb2":
             values = list(totals @ _by_gb2(fits[len(names) :], chosen, pooled))
         warn_of(whole.table_end(), "the book's value")
+        warn_of_curve_end(self.rates, whole.on_curve, "the book's value")
         claim = replace(whole, smoothed=True)
         total, *parts = zip(range(len(names)), fits, full, values)
         made = [self._part(BookValue, claim, *part) for part in parts]
@@ -302,7 +305,7 @@ def value_portfolio(
         (time_0_facts(each, rates, T) for each in _scenarios(sources)), {}
     )
     call = _Valuation(
-        sources, market, *drawn, decrement, ending, method, options, settings, source, time_0
+        sources, market, *drawn, decrement, ending, method, options, settings, source, time_0, rates
     )
     headcount = every._headcount + f", of which {idle:,} pay nothing" * bool(idle)
     with resources(**among(Running, options)), single_threaded_blas:

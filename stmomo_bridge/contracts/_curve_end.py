@@ -5,9 +5,11 @@ Every valuation is judged alike: it is repeated, roughly, with that rate a perce
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from .._base.arrays import Floats
 from .._base.errors import held_back, warn
 from ..lsmc._life import LifeClaim
 from ..market._curve import YieldCurve, is_open_ended, with_held_rate_moved
@@ -30,14 +32,32 @@ def on_curve(claim: LifeClaim) -> OnCurve:
     return figure
 
 
+def option_on_curve(annuity: LifeClaim, ratios: Floats, weights: Floats, fixed: bool) -> OnCurve:
+    """The mean of ``weights`` times max(``ratios`` - 1, 0), where the ratios move with an annuity.
+
+    The weights move with the discount to the annuity's date if they are for a ``fixed`` account.
+    """
+    value = on_curve(annuity)
+
+    def figure(curve: YieldCurve) -> float:
+        moved = ratios * value(curve) / value(cast(YieldCurve, _curve_of(annuity.rates)))
+        price = (np.maximum(moved - 1, 0) * weights).mean()
+        return float(price * (curve.discount(annuity.T) if fixed else 1))
+
+    return figure
+
+
+def _curve_of(rates: Interest) -> YieldCurve | None:
+    holder = rates if isinstance(rates, CurveRates) else getattr(rates, "model", None)
+    return getattr(holder, "curve", None)
+
+
 def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) -> None:
     """Warn if a point off the held rate moves a ``figure`` by over a quarter of a percent.
 
     ``rates`` is the interest as it was given: a curve, a model of one, or that model's paths.
     """
-    holder = rates if isinstance(rates, CurveRates) else getattr(rates, "model", None)
-    curve = getattr(holder, "curve", None)
-    if curve is None or not is_open_ended(curve) or is_withheld():
+    if (curve := _curve_of(rates)) is None or not is_open_ended(curve) or is_withheld():
         return
     value = on_curve(value) if isinstance(value, LifeClaim) else value
     with held_back():

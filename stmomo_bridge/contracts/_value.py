@@ -29,6 +29,7 @@ from ..scenarios._sources import Mortality
 from ..scenarios._table_end import warn_of
 from ._common_paths import Inputs, Reading, read_inputs, warn_if_independent
 from ._contract import Contract, ContractClaim, fault, unrepeatable
+from ._curve_end import warn_of_curve_end
 from ._time_zero import claims_time_0
 
 
@@ -88,6 +89,7 @@ def valued(
         **how,
     )
     warn_of(claim.table_end(claim.contract.years), f"the {noun} at age {first.x:g}")
+    warn_of_curve_end(claim.rates, claim, f"the {noun} at age {first.x:g}")
     return with_cash_flows(result, claim)
 
 

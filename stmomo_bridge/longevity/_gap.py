@@ -20,6 +20,7 @@ from .._base.streams import Seed
 from ..contracts._annuity import Annuity
 from ..contracts._common_paths import read_inputs, seed_for
 from ..contracts._contract import ContractClaim
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._time_zero import time_0_facts
 from ..data._axes import runs
 from ..lsmc._estimate import estimate
@@ -237,6 +238,9 @@ def life_expectancy_gap(
         rows = list(spread(_row, (0.5 * (r is None), level), tasks, label="Gaps", local=True))
     _, life, interest = tasks[-1]
     warn_of(ContractClaim((life,), interest, life.T, Annuity()).table_end(), "the cohort values")
+    latest = max(tasks, key=lambda task: task[1].T)[1]
+    last = ContractClaim((latest,), interest, latest.T, Annuity())
+    warn_of_curve_end(interest, last, "the last year's cohort value")
     figures = np.reshape(rows, (len(sources), calendar.size, -1))[:, ::-1]
     settings = {"x": cohort.x, "years": tuple(calendar.tolist()), "level": level}
     facts = {"table": cohort.description}

@@ -39,8 +39,8 @@ class YieldCurve(Table):
 
     The discount factor at a maturity t is (1 + rate)^-t with ``"annual"`` compounding and
     exp(-rate t) with ``"continuous"``. The forward rate is constant between maturities, and the
-    last one carries on beyond the curve unless you ``extrapolate`` it. Methods take a time or an array
-    of times.
+    last one carries on beyond the curve unless you ``extrapolate`` it. Methods take a time or an
+    array of times.
 
     Parameters
     ----------
@@ -238,7 +238,7 @@ class YieldCurve(Table):
         return np.expm1(rate) if annual else rate
 
     def to_frame(self) -> pd.DataFrame:
-        """The zero-coupon rate, in the curve's compounding, and the discount factor, by maturity."""
+        """The zero-coupon rate in the curve's compounding and the discount factor, by maturity."""
         columns = {"rate": self.rates.copy(), "discount": self.discount(self.maturities)}
         return pd.DataFrame(columns, index=pd.Index(self.maturities.copy(), name="maturity"))
 

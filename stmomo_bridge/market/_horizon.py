@@ -12,7 +12,7 @@ from .._base.errors import refusal, warn
 from .._base.results import Frozen
 from .._base.streams import counter_normals
 from ._assets import AssetPaths, GeometricBrownian
-from ._curve import flat_curve
+from ._curve import YieldCurve, flat_curve
 from ._discounting import CurveRates, FlatRate, Interest, YearlyRates
 from ._gaussian_rates import GaussianRates, HullWhite
 from ._short_rates import ModelRates, ShortRateModel, ShortRates, rate_shocks
@@ -60,6 +60,16 @@ class Market(Frozen):
         if isinstance(rates, Interest):
             rates = cast(YearlyRates, rates.take(paths))
         return replace(self, rates=rates, rate=self.rate[paths], growth=self.growth[paths])
+
+    def on_curve(self, curve: YieldCurve) -> "Market":
+        """One middling scenario, in which another curve's forward rates come true.
+
+        Its rates keep a trace of volatility, so that whatever reads them prices its bonds afresh.
+        """
+        assert isinstance(self.rates, HullWhite)
+        earned = self.rates.curve.discount(self.T) / curve.discount(self.T)
+        rate, growth = curve.forward([self.T]), np.median(self.growth, keepdims=True) * earned
+        return replace(self, rates=HullWhite(curve, kappa=0, sigma=1e-9), rate=rate, growth=growth)
 
     def without_foresight(self) -> "Market":
         """A matrix's later rates are not known at the horizon, so the rate then stands for them."""

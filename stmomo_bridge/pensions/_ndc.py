@@ -11,6 +11,7 @@ from .._base.results import keeps_warnings
 from ..contracts._annuity import Annuity
 from ..contracts._common_paths import read_inputs, warn_if_independent
 from ..contracts._contract import ContractClaim, Life
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._payments import Payments, SecondLife
 from ..contracts._time_zero import claims_time_0
 from ..contracts._value import Valuing
@@ -116,6 +117,7 @@ def transformation_coefficient(
         **among(Estimation, {**options, "seed": seed}),
     )
     warn_of(claim.table_end(), "the annuity that this divides by")
+    warn_of_curve_end(interest, claim, "the annuity that this divides by")
     return in_place_of(divisor, 1 / divisor, f"Transformation coefficient {dated(first)}")
 
 

@@ -16,6 +16,7 @@ from .._base.wording import in_full
 from ..contracts._annuity import Annuity, checked_wang
 from ..contracts._common_paths import read_inputs, warn_if_independent
 from ..contracts._contract import ContractClaim
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._time_zero import time_0_facts
 from ..contracts._value import Valuing
 from ..lsmc._access import with_cash_flows
@@ -159,4 +160,5 @@ def pension_plan(
         among(Estimation, {**options, "seed": seed}),
     )
     warn_of(plan.claim(reference, 0).table_end(), "the liability")
+    warn_of_curve_end(rates, plan.claim(reference, 0), "the liability")
     return plan

@@ -42,7 +42,14 @@ class _Sized(str):
     """The text of a warning, with its cause and size. A saved one is plain text."""
 
     cause: str
-    percent: int
+    percent: float
+
+
+def sized(message: str, cause: str, percent: float) -> str:
+    """A warning that gives way, in a sum of values, to a larger one with the same cause."""
+    text = _Sized(message)
+    text.cause, text.percent = cause, percent
+    return text
 
 
 class Effect(NamedTuple):
@@ -56,15 +63,14 @@ class Effect(NamedTuple):
     def message(self, figure: str) -> str:
         way = "high" if self.share > 0 else "low"
         size = f"too {way} by {abs(self.share):.0%}"
-        text = _Sized(f"{self.cause}, which makes {figure} {size}; {self.remedy}")
-        text.cause, text.percent = self.cause, round(100 * abs(self.share))
-        return text
+        text = f"{self.cause}, which makes {figure} {size}; {self.remedy}"
+        return sized(text, self.cause, round(100 * abs(self.share)))
 
 
 def largest_of_each(warnings: Iterable[str]) -> tuple[str, ...]:
     """The warnings, each once, and of those on one table's end only the largest: a portfolio would
     have one for each age."""
-    kept: dict[str, tuple[int, str]] = {}
+    kept: dict[str, tuple[float, str]] = {}
     for text in warnings:
         cause, size = (text.cause, text.percent) if isinstance(text, _Sized) else (text, 0)
         kept[cause] = max(kept.get(cause, (size, text)), (size, text))

@@ -18,7 +18,7 @@ def run(bench: Bench) -> None:
     fit = sb.fit(sb.lc(), sb.datasets.ew_male(), ages=range(20, 101), engine="native")
     forecasts = {sex: fit.forecast(date=_DATE) for sex in ("male", "female")}
     futures = {sex: fit.simulate(nsim=10_000, seed=1, date=_DATE) for sex in forecasts}
-    curve = sb.YieldCurve([1, 5, 20, 50], [0.04, 0.038, 0.043, 0.04])
+    curve = sb.YieldCurve([1, 5, 20, 50], [0.04, 0.038, 0.043, 0.04]).extrapolate(ufr=0.04)
     value = partial(sb.value_scheme, r=curve)
     count = 100_000 * bench.scale
     members = sb.generate_members(count, seed=1, date=_DATE)

@@ -188,6 +188,8 @@ def samples():
             "rates": data.to_rates(),
             "scale": sb.ImprovementScale([0.01, 0.02], ages=[60, 61]),
             "curve": curve,
+            "smith-wilson": curve.extrapolate(ufr=0.033),
+            "first smoothing point": curve.extrapolate("first-smoothing-point", ufr=0.033),
             "cir": sb.CIR(kappa=0.2, theta=0.04, sigma=0.05, r0=0.03).simulate(3, 3, seed=1),
             "process from R": UnknownProcess(),
             "function": [lambda: None],

@@ -42,6 +42,8 @@ TYPES = {
     "projected": "dynamics._options.Projected",
     "simulated": "dynamics._options.Simulated",
     "yield curve": "market._curve.YieldCurve",
+    "smith-wilson": "market._extrapolation.SmithWilson",
+    "first smoothing point": "market._extrapolation.FirstSmoothingPoint",
     "flat rate": "market._discounting.FlatRate",
     "curve rates": "market._discounting.CurveRates",
     "yearly rates": "market._discounting.YearlyRates",

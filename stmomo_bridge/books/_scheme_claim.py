@@ -146,7 +146,7 @@ class SchemeClaim(Claim):
 
     def on_curve(self, curve: YieldCurve) -> float:
         """The value on the mean death rates, if another curve's forward rates come true."""
-        logs, T = self.sums.logs[[0, -1]], self.date
+        logs, T = self.sums.logs[[0, -1]], self.schedule.T
         times = (np.arange(logs.shape[1]) + np.arange(2)[:, None]).clip(T)
         ratios = curve.discount(times) / curve.discount(T) / np.exp(logs)
         return float(self.sums.worth @ ratios.ravel())

@@ -15,6 +15,7 @@ from ..books._pensions import Schedule
 from ..books._scheme import SchemeInputs, checked_members
 from ..books._scheme_changes import table_end
 from ..books._scheme_claim import SchemeClaim, Sums
+from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._payments import Terms, payments
 from ..lsmc._claim import CashFlows
 from ..market._forwards import at_forward_rates
@@ -92,5 +93,6 @@ def scheme(
     facts = read.basis(claim) | ({"interest": interest_in_words(rates)} if rates.stochastic else {})
     asked = {"r": recorded(book.rates), "timing": terms["timing"], "frequency": paid.frequency}
     settings = {**asked, **read.grid.closure.settings}
+    warn_of_curve_end(rates, claim.on_curve, "the best estimate")
     ending = table_end(pensions, diagonals)
     return Stated(book, settings, facts, read.source, read.inputs.seed, ending)

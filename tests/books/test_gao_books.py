@@ -14,6 +14,8 @@ import stmomo_bridge as sb
 AGES = np.arange(30, 120)
 FORCE = 2e-5 * np.exp(0.1 * AGES)
 TABLE = sb.LifeTable.from_m(pd.Series(FORCE, AGES))
+# The curve is short, so that the rate which is held after it is tested too.
+pytestmark = pytest.mark.filterwarnings("ignore:the curve ends at")
 CURVE = sb.YieldCurve([1, 10, 30], [0.02, 0.03, 0.035])
 VASICEK = sb.Vasicek(kappa=0.15, theta=0.04, sigma=0.012, r0=0.03)
 YEARLY = {"steps_per_year": 1, "seed": 1}

@@ -12,6 +12,8 @@ import stmomo_bridge as sb
 
 VASICEK = sb.Vasicek(kappa=0.1, theta=0.02, sigma=0.02, r0=0.04)
 CIR = sb.CIR(kappa=0.2, theta=0.04, sigma=0.15, r0=0.03)
+# The curve is short, so that the rate which is held after it is tested too.
+pytestmark = pytest.mark.filterwarnings("ignore:the curve ends at")
 HULL_WHITE = sb.HullWhite(sb.YieldCurve([1, 10], [0.01, 0.03]), kappa=0.1, sigma=0.01)
 ASSET = sb.GeometricBrownian(sigma=0.2, premium=0.05)
 TIED = sb.GeometricBrownian(sigma=0.2, rate_correlation=-0.6)

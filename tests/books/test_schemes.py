@@ -13,6 +13,8 @@ import stmomo_bridge as sb
 from stmomo_bridge import extend
 
 DATE = "2026-12-31"
+# The curve is short, so that the rate which is held after it is tested too.
+pytestmark = pytest.mark.filterwarnings("ignore:the curve ends at")
 CURVE = sb.YieldCurve([0.25, 0.5, 1, 5, 20], [0.06, 0.05, 0.04, 0.035, 0.043], label="Gilts")
 AGES, YEARS = np.arange(30, 101), np.arange(2000, 2130)
 EXACT = 1e-9

@@ -227,6 +227,7 @@ def test_the_wang_transform_between_birthdays():
     assert found.value == pytest.approx(0.3, abs=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:the curve ends at")
 def test_a_premium_on_dated_scenarios_gives_back_its_price(thesis_fit):
     dated = thesis_fit.simulate(50, seed=1, date="2026-06-30")
     terms = {"r": CURVE, "frequency": 12, "guaranteed": 4.5, "within_year": "woolhouse"}

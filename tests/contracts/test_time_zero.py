@@ -7,7 +7,7 @@ import pytest
 
 import stmomo_bridge as sb
 
-TERMS, RATES = [1, 5, 10, 30], [0.01, 0.02, 0.03, 0.035]
+TERMS, RATES = [1, 5, 10, 30, 100], [0.01, 0.02, 0.03, 0.035, 0.0368]
 CURVE = sb.YieldCurve(TERMS, RATES)
 DATED = sb.YieldCurve(TERMS, RATES, label="Sterling, 31 Dec 2024")
 BOOK = pd.DataFrame({"product": ["annuity"], "sex": "male", "age": 65, "amount": 1.0, "term": 10})

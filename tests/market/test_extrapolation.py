@@ -31,8 +31,8 @@ def wilson_prices(t, terms, prices, ufr, a):
 
 
 @pytest.fixture(scope="module")
-def eiopa(data_folder):
-    path = data_folder / "curves" / "EIOPA_RFR_20241231_Term_Structures.xlsx"
+def eiopa(data_dir):
+    path = data_dir / "curves" / "EIOPA_RFR_20241231_Term_Structures.xlsx"
     return sb.read_yield_curve(path, "Euro", sheet="RFR_spot_no_VA")
 
 
@@ -96,15 +96,20 @@ def test_par_rates_in_closed_form():
 def test_smith_wilson_fits_the_swaps_and_not_their_bootstrapped_rates():
     swaps = PAR.extrapolate(last=20, ufr=0.033, alpha=0.1)
     zeros = sb.YieldCurve(TERMS, PAR.rates).extrapolate(last=20, ufr=0.033, alpha=0.1)
-    assert abs(par_rate(swaps, 20, 2) - RATES[8]) < 1e-12 < 1e-7 < abs(
-        par_rate(zeros, 20, 2) - RATES[8]
+    assert (
+        abs(par_rate(swaps, 20, 2) - RATES[8])
+        < 1e-12
+        < 1e-7
+        < abs(par_rate(zeros, 20, 2) - RATES[8])
     )
 
 
 def test_the_first_smoothing_point_gives_the_published_rates():
     market = sb.YieldCurve([1, 20], [0.03, 0.03209])
     made = market.extrapolate("first-smoothing-point", last=20, ufr=0.033, llfr=0.0322488713)
-    assert_allclose(made.rates[[49, 59, 149]], [0.03260, 0.03266, 0.03287], atol=5e-6)
+    # Each was rounded to 0.1 bp, and so was the rate at 20 years, whose share in it is 20 / t.
+    for t, published in ((50, 0.03260), (60, 0.03266), (150, 0.03287)):
+        assert made.rates[t - 1] == pytest.approx(published, abs=0.05 * BP * (1 + 20 / t))
     assert (made.alpha, made.llfr) == (0.11, 0.0322488713)
 
 
@@ -151,7 +156,10 @@ STEEP = sb.YieldCurve([1, 19, 20], [0.1, 0.1, 0.11])
         (lambda: ZERO.extrapolate(ufr=0.033, convergence=40), "above 50"),
         (lambda: ZERO.extrapolate(ufr=0.033, convergence=50.1), "no alpha"),
         (lambda: STEEP.extrapolate(ufr=0.033, alpha=0.05), "below 0"),
-        (lambda: sb.YieldCurve([1, 1 + 1e-9], [0.01, 0.02]).extrapolate(ufr=0.03, alpha=0.1), "close"),
+        (
+            lambda: sb.YieldCurve([1, 1 + 1e-9], [0.01, 0.02]).extrapolate(ufr=0.03, alpha=0.1),
+            "close",
+        ),
         (lambda: sb.YieldCurve(np.arange(1, 2000) / 99, [0.01] * 1999).extrapolate(ufr=0), "1,500"),
         (lambda: ZERO.extrapolate(METHODS[1], ufr=0.033, weights={20: 1}), "from 50 on"),
         (lambda: ZERO.extrapolate(METHODS[1], ufr=0.033, weights=[1]), "each maturity"),

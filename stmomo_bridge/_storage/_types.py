@@ -56,6 +56,8 @@ TYPES = {
     "market": "market._horizon.Market",
     "model rates": "market._short_rates.ModelRates",
     "term": "scenarios._factor.Term",
+    "fitted data": "scenarios._fitted_data.FittedData",
+    "kin": "scenarios._fitted_data.Kin",
     "factor scenarios": "scenarios._factor.FactorScenarios",
     "dense scenarios": "scenarios._dense.DenseScenarios",
     "blended scenarios": "scenarios._blended.BlendedScenarios",

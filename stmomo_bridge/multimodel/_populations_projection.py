@@ -51,6 +51,7 @@ from ..projection._setup import (
 )
 from ..projection._simulate import Sampling, assemble, index_laws
 from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._fitted_data import FittedData, Kin
 from ..scenarios._scenarios import Scenarios
 from ._joint_shocks import joint_group, joint_groups, member_paths
 from ._named import ByPopulation, about, each, in_turn
@@ -121,15 +122,22 @@ def _checked(options: Mapping[str, object]) -> Own:
     return Own(own_method=method, own_order=order, own_include_constant=constant)
 
 
-def _own_index(name: str, fit: Fit, own: Own, drift_uncertainty: bool) -> IndexModel | None:
+def own_index(
+    name: str,
+    problem: FitProblem,
+    parameters: Parameters,
+    engine: str,
+    own: Own,
+    drift_uncertainty: bool,
+) -> IndexModel | None:
     """The model of a population's own index, if it has one."""
-    estimate = arima_estimator(fit.engine)
+    estimate = arima_estimator(engine)
     if own["own_method"] == "ols":
         estimate = partial(_reverting_ar, name)
     arima = {"kt_order": own["own_order"], "kt_include_constant": own["own_include_constant"]}
     chosen = projection(kt_method="iarima", drift_uncertainty=drift_uncertainty, **arima)
-    counted = year_weights(fit.problem.weights, fit.problem.years)
-    return estimate_dynamics(fit.parameters, chosen, estimate, counted, (OWN_INDEX, "own")).period
+    counted = year_weights(problem.weights, problem.years)
+    return estimate_dynamics(parameters, chosen, estimate, counted, (OWN_INDEX, "own")).period
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -267,7 +275,8 @@ class Projections:
         for name, (problem, parameters) in self._models.items():
             with about(name):
                 period = shared.dynamics.models["kt"]
-                if index := _own_index(name, self.fits[name], self.own, chosen.drift_uncertainty):
+                fitted = self.fits[name].problem, self.fits[name].parameters, self.fits[name].engine
+                if index := own_index(name, *fitted, self.own, chosen.drift_uncertainty):
                     indexes[name], period = index, _beside(period, index)
                 dynamics = Dynamics(period, shared.dynamics.cohort)
                 offset = future_offset(problem, step.h, self._offsets[name])
@@ -283,9 +292,9 @@ class Projections:
         parts = [common.parameters], [shared], paths
         total = assemble(common.problem, *parts, how.sample, self.source)
         for name, (problem, parameters) in self._models.items():
-            terms = total.terms
+            terms, one = total.terms, self.fits[name]
             if index := indexes.get(name):
-                fitted = self.fits[name].parameters.bx[None], index.history[None], index.first
+                fitted = one.parameters.bx[None], index.history[None], index.first
                 terms += (Term(OWN_INDEX, False, *fitted, own[name], index.description),)
             members[name] = replace(
                 total,
@@ -296,8 +305,9 @@ class Projections:
                 observed=ahead[name].observed,
                 model=repr(problem.model),
                 provenance=made(name, ahead[name]),
+                fit=FittedData.of(one.problem, one.parameters, ahead[name].asked, name),
             )
-        return members
+        return _related(members, total, self.own)
 
     def _record(
         self,
@@ -331,6 +341,23 @@ class Projections:
         first = leading.provenance
         made = record(first.settings, seed=first.seed, source=self.source, step=step_of(first))
         return ByPopulation(f"{self.title} {what}", Facts(found), noted(made, said))
+
+
+def _related(
+    members: Mapping[str, FactorScenarios], total: FactorScenarios, own: Own
+) -> dict[str, FactorScenarios]:
+    """The populations, each knowing of the others what a refit of their common factor needs."""
+
+    def bare(one: FactorScenarios) -> FactorScenarios:
+        terms = (
+            replace(term, paths=replace(term.paths, stored=None, stored_drifts=None))
+            for term in one.terms[len(total.terms) :]
+        )
+        return replace(one, terms=tuple(terms))
+
+    kin = Kin(bare(total), Facts({name: bare(one) for name, one in members.items()}), Facts(own))
+    fits = {name: replace(one.fit, kin=kin) for name, one in members.items() if one.fit}
+    return {name: replace(members[name], fit=fit) for name, fit in fits.items()}
 
 
 @keeps_warnings

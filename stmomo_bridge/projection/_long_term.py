@@ -17,11 +17,16 @@ from ..models._problem import FitProblem
 
 
 def long_term_offset(
-    problem: FitProblem, predictor: Floats, jump: Floats | None, chosen: Projection
+    problem: FitProblem,
+    predictor: Floats,
+    jump: Floats | None,
+    chosen: Projection,
+    elapsed: int = 0,
 ) -> Floats:
     """(A, h): what to add to the central predictor (A, h + 1), which starts at time 0.
 
     Each year's fall of q is the long-term rate, plus a fading share of the model's excess over it.
+    By time 0 that share has faded for ``elapsed`` years.
     """
     assert chosen.long_term_rate is not None
     link, factor = problem.model.link, np.c_[1.0 if jump is None else jump]
@@ -29,7 +34,7 @@ def long_term_offset(
     with np.errstate(all="ignore"):
         rates = inverse_link(link, predictor) * factor
         q = q_from_m(rates) if link == "log" else rates
-        shares = fading(np.arange(1, h + 1), chosen.convergence)
+        shares = fading(elapsed + np.arange(1, h + 1), chosen.convergence)
         excess = np.where(shares > 0, (1 - q[:, 1:] / q[:, :-1] - target) * shares, 0.0)
         q = q[:, :1] * np.cumprod(1 - target - excess, axis=1)
         wanted = np.log(m_from_q(q) / factor) if link == "log" else np.log(q / (factor - q))

@@ -22,6 +22,7 @@ from ..dynamics._steps import Steps
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
 from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._fitted_data import FittedData
 from ._setup import (
     ProjectionSetup,
     dynamics_of,
@@ -155,6 +156,7 @@ def assemble(
         provenance=provenance,
         draw_offsets=None if shared else np.array([each.offset for each in ahead]),
         start_offsets=np.array(starts) if starts else None,
+        fit=FittedData.of(problem, draws[0], ahead[0].asked),
     )
 
 

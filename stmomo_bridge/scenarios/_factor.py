@@ -20,6 +20,7 @@ from ..dynamics._stepped_paths import InnerSteps, SteppedPaths
 from ..models._likelihood import inverse_link
 from ._access import refuse_rates
 from ._cells import Cells, ConditionalRates
+from ._fitted_data import FittedData
 from ._offsets import offset_at_time_0, warn_if_skipped
 from ._scenarios import Scenarios
 
@@ -103,6 +104,8 @@ class FactorScenarios(Scenarios):
     """(G, A, h): in place of ``offset`` in the simulated years, where the draws differ in it."""
     start_offsets: Floats | None = None
     """(G, A) or (A,): the offset at time 0, if ``oxt`` stated one."""
+    fit: FittedData | None = None
+    """What a refit starts from. Files of earlier releases have none."""
 
     @property
     def nsim(self) -> int:

@@ -1,0 +1,94 @@
+"""A fit's data carried on to the end of the coming year, and that year's random deaths."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..data._conversion import q_from_m
+from ..dynamics._part_years import year_weights
+from ..models._parameters import cohort_positions
+from ..models._problem import FitProblem
+
+
+def _last_of(table: Floats, known: np.ndarray) -> Floats:
+    """(A,): each row's last known entry, or 0 if it has none."""
+    columns = table.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    return np.where(known.any(axis=1), table[np.arange(len(table)), columns], 0.0)
+
+
+def _rolled(problem: FitProblem, force: Floats) -> tuple[Floats, Floats]:
+    """The expected deaths and the exposures (A, years) that follow the data, at these m.
+
+    Each year's survivors are a year older in the next, and as many enter the youngest age as did
+    in the last year of the data. An age with no figures for that year has its latest ones.
+    """
+    known = np.isfinite(problem.deaths + problem.exposures)
+    died, exposed = (_last_of(t, known) for t in (problem.deaths, problem.central_exposures))
+    deaths, exposures = np.empty((2, *force.shape))
+    entrants = exposed[0] + died[0] / 2
+    for year, m in enumerate(force.T):
+        lives = np.append(entrants, (exposed - died / 2)[:-1]).clip(0)
+        if problem.kind == "m":
+            exposures[:, year] = exposed = lives / (1 + m / 2)
+            deaths[:, year] = died = exposed * m
+        else:
+            exposures[:, year] = lives = lives.round()
+            deaths[:, year] = died = lives * q_from_m(m)
+            exposed = lives - died / 2
+    return deaths, exposures
+
+
+def _weights(old: FitProblem, usable: np.ndarray) -> Floats:
+    """The weights of a longer table, in which each age keeps its latest full weight.
+
+    The youngest cohorts without weight are taken to be clipped, so each comes in once it has more
+    cells than any of them has now. Other cohorts and years without weight stay out.
+    """
+    (A, Y), used = old.weights.shape, old.weights > 0
+    shares = year_weights(old.weights, old.years)
+    shares = used.any(axis=0) * (1.0 if shares is None else shares)
+    by_age = _last_of(old.weights / np.where(shares > 0, shares, 1.0), used)
+    longer = np.append(shares, np.ones(usable.shape[1] - Y))
+    born = cohort_positions(*usable.shape)
+    kept = np.bincount(born[:, :Y][used], minlength=born.max() + 1) > 0
+    young = np.flatnonzero(kept)[-1] + 1
+    clip = np.convolve(np.ones(A), shares > 0)[young:].max(initial=0)
+    enough = np.flatnonzero(np.convolve(np.ones(A), longer > 0) > clip)
+    kept[young : enough.max(initial=-1) + 1] = True
+    weights = np.outer(by_age, longer) * kept[born] * usable
+    weights[:, :Y] = np.where(born[:, :Y] < young, old.weights, weights[:, :Y])
+    return weights
+
+
+def extended(problem: FitProblem, force: Floats, offset: Floats) -> FitProblem:
+    """The problem with more years, whose deaths are those expected at m (A, years).
+
+    ``offset`` is that of all the years.
+    """
+    deaths, exposures = _rolled(problem, force)
+    deaths = np.hstack([problem.deaths, deaths])
+    exposures = np.hstack([problem.exposures, exposures])
+    usable = (exposures > 0) & np.isfinite(deaths + offset)
+    usable &= problem.kind == "m" or deaths <= exposures
+    years = problem.years[0] + np.arange(deaths.shape[1])
+    tables = {"deaths": deaths, "exposures": exposures, "weights": _weights(problem, usable)}
+    return replace(problem, years=years, offset=offset, **tables)
+
+
+def drawn_deaths(problem: FitProblem, force: Floats, normals: Floats) -> Floats:
+    """(A, n): the last year's Poisson or binomial deaths at m, which rise with the normals."""
+    from scipy.special import ndtr
+    from scipy.stats import binom, poisson
+
+    exposures, chances = problem.exposures[:, -1:], ndtr(normals).clip(1e-15, 1 - 1e-15)
+    if problem.kind == "m":
+        return np.asarray(poisson.ppf(chances, exposures * force))
+    return binom.ppf(chances, np.maximum(exposures, 1), q_from_m(force)) * (exposures > 0)
+
+
+def with_deaths(problem: FitProblem, deaths: Floats) -> Floats:
+    """(n, A, Y): the problem's deaths, with each column of (A, n) as those of the last year."""
+    tables = np.repeat(problem.deaths[None], deaths.shape[1], axis=0)
+    tables[:, :, -1] = deaths.T
+    return tables

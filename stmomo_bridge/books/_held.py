@@ -1,0 +1,84 @@
+"""A scheme's payments from one time, as they are known at a later one."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..contracts._held import Footing, KnownAt, growth
+from ..lsmc._claim import CashFlows
+from ._scheme_claim import SchemeClaim
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HeldScheme(SchemeClaim):
+    """``share`` times the payments from the time ``since``, less any ``fixed`` ones, as known at
+    ``seen`` or as ``realised``, in the money of a time. ``fixed`` is laid out as ``present`` is."""
+
+    seen: int
+    money: int
+    since: int
+    realised: bool = False
+    share: float = 1.0
+    fixed: Floats | None = None
+
+    @classmethod
+    def of(cls, claim: SchemeClaim) -> "HeldScheme":
+        """The same payments, at the time from which they count."""
+        if isinstance(claim, HeldScheme):
+            return claim
+        parts, T = (claim.sums, claim.diagonals, claim.rates, claim.schedule), claim.schedule.T
+        return cls(*parts, claim.typical, seen=T, money=T, since=T)
+
+    def on(self, footing: Footing) -> Self:
+        """The claim on another footing."""
+        T, money, since = footing
+        ended = T is None or T >= self.sums.paid.size
+        return replace(self, seen=money if T is None else T, money=money, since=since, realised=ended)
+
+    @property
+    def date(self) -> int:
+        return self.seen
+
+    @property
+    def flows_from(self) -> int:
+        return self.money
+
+    @property
+    def _deaths_known(self) -> bool:
+        tables, read = self.diagonals.grid.tables, self.diagonals.cells.items()
+        return not self.diagonals.stochastic or all(
+            cells.times.max() + tables[i].lag <= tables[i].known_at(self.seen) for i, cells in read
+        )
+
+    @property
+    def settled(self) -> bool:
+        return self.realised or (self._deaths_known and self._has_bonds)
+
+    def state(self) -> dict[str, Floats]:
+        if self._deaths_known and self.seen:
+            survivors = self._in_parts(SchemeClaim.to_survivors)
+            return {**self.rates.state(self.seen), "survivors": survivors}
+        return super().state()
+
+    def present(self, ratios: Floats) -> Floats:
+        present = super().present(ratios)
+        if self.fixed is not None:
+            present -= self.fixed[:, None]
+        present.reshape(2, self.sums.paid.size, -1)[:, : self.since] = 0.0
+        return self.share * present
+
+    def factors(self, *, realised: bool = False) -> Floats:
+        rates = KnownAt(self.rates, self.seen)
+        plain = SchemeClaim(self.sums, self.diagonals, rates, self.schedule, self.typical)
+        carried = growth(self.rates, self.schedule.T, self.money)
+        return plain.factors(realised=realised or self.realised) * carried
+
+    def cash_flows(self) -> CashFlows:
+        """Each year's payments, dated at its middle."""
+        present = self.present(self.ratios())
+        paid = self.sums.payments(present)[self.since :]
+        worth = (present * self.factors()).reshape(2, -1, self.nsim).sum(axis=0)[self.since :]
+        factors = np.divide(worth, paid, out=np.zeros_like(paid), where=paid != 0)
+        return CashFlows(np.arange(len(paid)) + self.since - self.money + 0.5, paid[None], factors)

@@ -156,3 +156,115 @@ def one_year_survival(const double[:, ::1] force, Py_ssize_t span, double[:, ::1
         while start < out.shape[1]:
             _one_year_survival(force, span, out, start, min(<int>TILE, out.shape[1] - start))
             start += TILE
+
+
+cdef cloned _shocked_sums(
+    const double[:, ::1] force, Py_ssize_t span, const double[::1] weights, double shock,
+    double[:, ::1] out, Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef double total[TILE]
+    cdef double shocked[TILE]
+    cdef double ratio[TILE]
+    cdef double q[TILE]
+    cdef Py_ssize_t modelled = force.shape[0], years = weights.shape[0], year, j
+    cdef double weight, p, kept = 1.0 - shock
+    for j in range(width):
+        total[j], shocked[j] = 0.0, 0.0
+    if years > modelled:
+        for j in range(width):
+            ratio[j] = _closure_ratio(force[modelled - 1, start + j], span)
+            q[j] = 1.0
+        for year in range(modelled + span - 2, modelled - 1, -1):
+            weight = weights[year] if year < years else 0.0
+            for j in range(width):
+                q[j] *= ratio[j]
+                total[j] = (total[j] + weight) * (1.0 - q[j])
+                shocked[j] = (shocked[j] + weight) * (1.0 - kept * q[j])
+    for year in range(min(modelled, years) - 1, -1, -1):
+        weight = weights[year]
+        for j in range(width):
+            p = sb_exp(-force[year, start + j])
+            total[j] = (total[j] + weight) * p
+            shocked[j] = (shocked[j] + weight) * (1.0 - kept * (1.0 - p))
+    for j in range(width):
+        out[0, start + j], out[1, start + j] = total[j], shocked[j]
+
+
+def shocked_sums(
+    const double[:, ::1] force, Py_ssize_t span, const double[::1] weights, double shock,
+    double[:, ::1] out,
+):
+    """Fill two rows with ``survival_sum``: as it is, and with each q lower by a share ``shock``."""
+    cdef Py_ssize_t start = 0, n = out.shape[1]
+    with nogil:
+        while start < n:
+            _shocked_sums(force, span, weights, shock, out, start, min(<int>TILE, n - start))
+            start += TILE
+
+
+cdef cloned _instalments(
+    const double[::1] force, double length, int64_t count, double wait, double frequency,
+    double[::1] paid, double[::1] carried, Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    # The series doubles its terms at each step, so a force near 0 needs no special case.
+    cdef double ratio[TILE]
+    cdef double power[TILE]
+    cdef double series[TILE]
+    cdef double period = 1.0 / frequency
+    cdef Py_ssize_t j
+    cdef int64_t bit = 1
+    while 2 * bit <= count:
+        bit *= 2
+    for j in range(width):
+        ratio[j] = sb_exp(-force[start + j] * period)
+        series[j], power[j] = 0.0, 1.0
+    while bit:
+        for j in range(width):
+            series[j] *= 1.0 + power[j]
+            power[j] *= power[j]
+        if count & bit:
+            for j in range(width):
+                series[j] += power[j]
+                power[j] *= ratio[j]
+        bit //= 2
+    if wait == 1.0:
+        for j in range(width):
+            series[j] *= ratio[j]
+    elif wait > 0.0:
+        for j in range(width):
+            series[j] *= sb_exp(-force[start + j] * period * wait)
+    for j in range(width):
+        paid[start + j] += carried[start + j] * series[j] * period
+        carried[start + j] *= sb_exp(-force[start + j] * length)
+
+
+def instalments(
+    const double[::1] force, double length, int64_t count, double wait, double frequency,
+    double[::1] paid, double[::1] carried,
+):
+    """Go on through a piece of time at a constant force of mortality and interest.
+
+    ``carried`` is the value of 1 at its start, and becomes that of 1 at its end. ``paid`` gains
+    ``count`` instalments of 1 / ``frequency``, the first of them ``wait`` periods after the start.
+    """
+    cdef Py_ssize_t start = 0, n = force.shape[0]
+    with nogil:
+        while start < n:
+            _instalments(
+                force, length, count, wait, frequency, paid, carried, start,
+                min(<int>TILE, n - start),
+            )
+            start += TILE
+
+
+cdef cloned _backwards(double[:, ::1] paid, const double[:, ::1] carried) noexcept nogil:
+    cdef Py_ssize_t year, j
+    for year in range(paid.shape[0] - 2, -1, -1):
+        for j in range(paid.shape[1]):
+            paid[year, j] += carried[year, j] * paid[year + 1, j]
+
+
+def backwards(double[:, ::1] paid, const double[:, ::1] carried):
+    """Add to each year's row of ``paid`` all the later ones, each carried back a year at a time."""
+    with nogil:
+        _backwards(paid, carried)

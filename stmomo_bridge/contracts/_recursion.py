@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Floats
+from .._base.kernels import survival as kernel
 from ._annuity import Annuity, with_joint
 from ._hazard import Hazard, merged
 from ._payments import Payments
@@ -33,11 +34,10 @@ def _at_constant_force(terms: Payments, edges: Floats, force: Floats) -> tuple[F
     ``force`` (pieces, years, n) is that of mortality and interest.
     """
     year = Payments(terms.advance, frequency=terms.frequency)
-    paid, carried = np.zeros(0), np.zeros(0)
-    for piece, (_, count, wait) in enumerate(zip(*year.runs(edges))):
-        decay = np.exp(force[piece] * (edges[piece] - edges[piece + 1]))
-        series = year.series(force[piece], count[None], wait[None]) if count else 0 * decay
-        paid, carried = (paid + carried * series, carried * decay) if piece else (series, decay)
+    paid, carried = np.zeros(force.shape[1:]), np.ones(force.shape[1:])
+    for piece, length, _, count, wait in zip(force, edges[1:] - edges[:-1], *year.runs(edges)):
+        timing = length, count, wait, terms.frequency
+        kernel.instalments(piece.ravel(), *timing, paid.reshape(-1), carried.reshape(-1))
     return paid, carried
 
 
@@ -79,8 +79,7 @@ def _summed(paid: Floats, carried: Floats, first: int, end: int | None, dates: i
     """(dates, n): for each date, the value of the years from ``first`` to ``end`` after it, at the
     start of the first of them. With no end they are all the rest, and ``paid`` is overwritten."""
     if end is None:
-        for year in range(len(paid) - 2, first - 1, -1):
-            paid[year] += carried[year] * paid[year + 1]
+        kernel.backwards(paid[first:], carried[first:])
         return paid[first : first + dates]
     value = np.zeros((dates, paid.shape[1]))
     for year in range(end - 1, first - 1, -1):

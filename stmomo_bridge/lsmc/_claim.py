@@ -1,7 +1,7 @@
 """What the estimator values: a payoff along a path, and the state at the valuation date."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +30,8 @@ class InnerPayoff:
     """Gives (parts, k, inner)."""
     controlled: Callable[[slice, Floats], Floats] | None = None
     """The same with one more row, a control variate of mean zero in every scenario."""
+    mirrored: Callable[[slice, Floats], Iterable[Floats]] | None = None
+    """``payoff`` of the normals and of their negatives, if both together take less work."""
 
     @classmethod
     def on(cls, sampler: Sampler, of_rows: Callable[[slice, Floats], Floats]) -> "InnerPayoff":
@@ -43,7 +45,10 @@ class InnerPayoff:
             control = sampler.control(paths, rows)  # First, as the payoff may overwrite the rows.
             return np.concatenate([of_rows(paths, rows), [control]])
 
-        return cls(sampler.dimension, payoff, controlled)
+        def mirrored(paths: slice, normals: Floats) -> Iterable[Floats]:
+            return (of_rows(paths, rows) for rows in sampler.mirrored(paths, normals))
+
+        return cls(sampler.dimension, payoff, controlled, mirrored)
 
 
 class CashFlows(NamedTuple):

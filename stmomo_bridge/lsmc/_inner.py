@@ -150,9 +150,13 @@ def averages(
         total = np.zeros(())
         for run in runs:
             normals = _normals(inner, key, purpose, ids[outer], run, payoffs.dimension)
-            mirrored = [-normals] if inner.antithetic else []
-            for sample in (normals, *mirrored):
-                total = total + payoff(outer, sample).sum(axis=2)
+            if inner.antithetic and payoffs.mirrored and not inner.control:
+                paid = payoffs.mirrored(outer, normals)
+            else:
+                samples = (normals, -normals) if inner.antithetic else (normals,)
+                paid = (payoff(outer, sample) for sample in samples)
+            for each in paid:
+                total = total + each.sum(axis=2)
         means.append(total / inner.size)
     return np.concatenate(means, axis=1)
 

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import groupby
 from typing import Self, cast
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..market._forwards import has_bonds
 from ..market._interest import Interest
 from ..market._redrawn import redrawn_rates
 from ..scenarios._cells import ConditionalRates
-from ..scenarios._conditional import Sampler, stacked
+from ..scenarios._conditional import Sampler, laws_of, stacked
+from ..scenarios._exact_life import moved
 from ..scenarios._life_rates import LifeRates
 from ..scenarios._predictors import add_predictors
 from ..scenarios._redrawn import redrawn_life
@@ -74,7 +76,9 @@ class LifeClaim(Claim):
         return self.lives[0].scenarios.nsim
 
     def take(self, paths: Paths) -> Self:
-        lives = tuple(life.take(paths) for life in self.lives)
+        tables = {id(life.scenarios): life.scenarios for life in self.lives}
+        few = {place: table.take(paths) for place, table in tables.items()}
+        lives = tuple(moved(life, few[id(life.scenarios)]) for life in self.lives)
         return replace(self, lives=lives, rates=self.rates.take(paths))
 
     def redrawn(self, points: Redrawing) -> Self:
@@ -133,9 +137,11 @@ class LifeClaim(Claim):
         return dict(zip(names if len(parts) > 1 else ["projected value"], parts))
 
     def conditional(self) -> ConditionalRates:
-        return stacked(
-            [one.scenarios.conditional(one.seen_at(self.T), one.cells) for one in self.lives]
-        )
+        laws = []
+        for (_, now), group in groupby(self.lives, lambda v: (id(v.scenarios), v.seen_at(self.T))):
+            alike = list(group)
+            laws += laws_of(alike[0].scenarios, now, [life.cells for life in alike])
+        return stacked(laws)
 
     def _of_rows(
         self, given: ConditionalRates, bonds: Floats, paths: slice, rows: Floats

@@ -22,7 +22,7 @@ from ..market._interest import InterestLike, recorded
 from ..scenarios._closure import Closure
 from ..scenarios._dated import known_today
 from ..scenarios._exact_life import exact_ages
-from ..scenarios._life_rates import LifeRates
+from ..scenarios._life_rates import LifeRates, shocked_sums
 from ..scenarios._lives import life_under
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._sources import Mortality
@@ -52,12 +52,10 @@ class Pensions(Frozen, Contract):
         return np.arange(1.0, paid.shape[1] + 1), paid
 
     def present_value(self, lives: Sequence[Life], discounts: Floats) -> Floats:
-        parts = np.zeros((2, lives[0].p.shape[1]))
-        for life, amount in zip(lives, self.amounts):
-            chances, value = self._chances(life), np.zeros_like(parts)
-            for year in reversed(range(life.years)):
-                value = chances[:, year] * (discounts[year] + value)
-            parts += amount * value
+        if discounts.shape[1] > 1:
+            return super().present_value(lives, discounts)
+        sums = [shocked_sums(*rates_of(life), discounts[:, 0], self.shock) for life in lives]
+        parts = np.einsum("l,lpn->pn", self.amounts, sums)
         parts[1] -= parts[0]
         return parts
 

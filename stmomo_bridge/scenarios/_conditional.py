@@ -6,10 +6,20 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.roots import settle_ties, sign_of_largest
-from ._cells import ConditionalRates
+from ._cells import Cells, ConditionalRates
+from ._scenarios import Scenarios
 
 _NEGLIGIBLE = 1e-13
 """A principal component with less than this share of the first one's variance is rounding."""
+
+
+def laws_of(scenarios: Scenarios, T: int, cells: Sequence[Cells]) -> list[ConditionalRates]:
+    """The laws of several sets of cells: one for them all, where it has the same rows as theirs."""
+    if len(cells) > 1:
+        whole = scenarios.conditional(T, every := Cells(*np.hstack(cells)))
+        if len(whole.mean) == every.ages.size:
+            return [whole]
+    return [scenarios.conditional(T, each) for each in cells]
 
 
 def stacked(laws: Sequence[ConditionalRates]) -> ConditionalRates:
@@ -62,8 +72,7 @@ class Sampler:
         self._roots = np.ascontiguousarray(roots[..., : self.dimension])
         self._variances = np.einsum("grs,grs->rg", effects, effects)
 
-    def rows(self, paths: slice, normals: Floats) -> Floats:
-        """(rows, k, inner) from normals (dimension, k, inner), for a run of k paths."""
+    def _shocks(self, paths: slice, normals: Floats) -> Floats:
         rows = np.empty((len(self.law.mean), *normals.shape[1:]))
         if len(self._roots) == 1:
             flat = normals.reshape(self.dimension, rows[0].size)
@@ -71,8 +80,18 @@ class Sampler:
         else:
             roots = self._roots[self._group[paths]]
             np.matmul(roots, normals.transpose(1, 0, 2), out=rows.transpose(1, 0, 2))
+        return rows
+
+    def rows(self, paths: slice, normals: Floats) -> Floats:
+        """(rows, k, inner) from normals (dimension, k, inner), for a run of k paths."""
+        rows = self._shocks(paths, normals)
         rows += self.law.mean[:, paths, None]
         return rows
+
+    def mirrored(self, paths: slice, normals: Floats) -> tuple[Floats, Floats]:
+        """The ``rows`` of the normals and of their negatives."""
+        shocks, mean = self._shocks(paths, normals), self.law.mean[:, paths, None]
+        return shocks + mean, np.subtract(mean, shocks, out=shocks)
 
     def control(self, paths: slice, rows: Floats) -> Floats:
         """(k, inner): the sum of the rows' exponentials less its lognormal mean.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ._scenarios import Scenarios
 
 INSTANT = 1e-9
 """Dates this many years apart differ only by rounding."""
+
+
+_Life = TypeVar("_Life", bound=LifeRates)
 
 
 def exact_age(name: str, value: object) -> float:
@@ -54,8 +58,7 @@ class ExactLife(LifeRates):
         return Cells(*np.hstack([each.cells for each in self.met]))
 
     def take(self, paths: Paths) -> "ExactLife":
-        few = self.scenarios.take(paths)
-        return replace(self, scenarios=few, met=tuple(replace(d, scenarios=few) for d in self.met))
+        return moved(self, self.scenarios.take(paths))
 
     def _followed(self, force: Floats) -> Floats:
         """A row for each year."""
@@ -98,6 +101,15 @@ class ExactLife(LifeRates):
 
     def _for_kernel(self, force: Floats) -> tuple[Floats, int]:
         return np.ascontiguousarray(self.closed(force)), 0
+
+
+def moved(life: _Life, scenarios: Scenarios) -> _Life:
+    """The same life on other paths of the same ages and years."""
+    if scenarios is life.scenarios:
+        return life
+    if isinstance(life, ExactLife):
+        return replace(life, scenarios=scenarios, met=tuple(moved(d, scenarios) for d in life.met))
+    return replace(life, scenarios=scenarios)
 
 
 def between(

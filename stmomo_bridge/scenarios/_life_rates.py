@@ -238,6 +238,14 @@ class LifeRates(Frozen):
         return np.ascontiguousarray(self.closed(force)), 0
 
 
+def shocked_sums(life: LifeRates, force: Floats, weights: Floats, shock: float) -> Floats:
+    """(2, n): ``survival_sum`` with weights (years,), and the same with each q lower by a share."""
+    force, reach = life._for_kernel(force)
+    sums = np.empty((2, force.shape[1]))
+    kernel.shocked_sums(force, reach, np.ascontiguousarray(weights[: life.years]), shock, sums)
+    return sums
+
+
 def diagonal(
     ending: Closure,
     scenarios: Scenarios,

@@ -8,7 +8,7 @@ from .._base.sources import Redrawing, no_law
 from ..dynamics._paths import Sample
 from ._composite import CompositeScenarios
 from ._dense import DenseScenarios, widened
-from ._exact_life import ExactLife
+from ._exact_life import moved
 from ._factor import FactorScenarios
 from ._life_rates import LifeRates
 from ._rebased import RebasedScenarios
@@ -51,7 +51,4 @@ def redrawn(scenarios: Scenarios, points: Redrawing) -> Scenarios:
 
 def redrawn_life(life: LifeRates, points: Redrawing) -> LifeRates:
     """The same life on new paths."""
-    scenarios = redrawn(life.scenarios, points)
-    if isinstance(life, ExactLife):
-        life = replace(life, met=tuple(replace(each, scenarios=scenarios) for each in life.met))
-    return replace(life, scenarios=scenarios)
+    return moved(life, redrawn(life.scenarios, points))

@@ -128,6 +128,32 @@ def test_closure_and_survival_sums(n, modelled, span, years, by_path):
     survival.survival_sum(force, span, weights, sums)
     np.testing.assert_allclose(chances, expected, atol=1e-12)
     np.testing.assert_allclose(sums, (weights * expected.cumprod(axis=0)).sum(axis=0), atol=1e-11)
+    both, lighter = np.empty((2, n)), 1 - 0.8 * (1 - expected)
+    survival.shocked_sums(force, span, weights[:, 0].copy(), 0.2, both)
+    twin = weights[:, 0] @ np.array([expected, lighter]).cumprod(axis=1)
+    np.testing.assert_allclose(both, twin, atol=1e-11)
+
+
+@given(WIDTHS, st.integers(0, 365), st.sampled_from([0.0, 0.3, 1.0]))
+def test_instalments_add_up_one_by_one(n, count, wait):
+    generator = np.random.default_rng(n)
+    force = generator.choice([-0.02, 0.0, 1e-13, 0.04, 3.0, np.inf], n)
+    paid, carried = generator.random((2, n))
+    shares = np.exp(-force) ** ((wait + np.arange(count)[:, None]) / 365)
+    twin = paid + carried * shares.sum(axis=0) / 365, carried * np.exp(-force * 0.7)
+    survival.instalments(force, 0.7, count, wait, 365, paid, carried)
+    np.testing.assert_allclose([paid, carried], twin, rtol=1e-12)
+
+
+@given(WIDTHS, st.integers(0, 9))
+def test_later_years_are_carried_back(n, years):
+    paid, carried = np.random.default_rng(n).random((2, years, n))
+    twin = [
+        sum(paid[later] * carried[year:later].prod(axis=0) for later in range(year, years))
+        for year in range(years)
+    ]
+    survival.backwards(paid, carried)
+    np.testing.assert_allclose(paid, np.reshape(twin, paid.shape), rtol=1e-13)
 
 
 @given(WIDTHS, st.integers(1, 20))

@@ -90,6 +90,7 @@ def _values(data, sim, curve):
         "buy-out": sb.price_buyout(sim, 62, 0.02, sigma=0.1, omega=66),
         "wang": sb.calibrate_wang(sim, 60, 9.3, omega=70),
         "capital": sb.longevity_capital(sim, [60, 62], omega=70),
+        "refitted capital": sb.longevity_capital(sim, 60, omega=70, refit=True, n_refits=30),
         "monthly capital": sb.longevity_capital(sim, 60, frequency=12, omega=70),
         "assets": sb.GeometricBrownian(sigma=0.2).simulate(4, 3, seed=1, r=0.01),
     }

@@ -127,6 +127,7 @@ TYPES = {
     "longevity capital": "risk._capital.LongevityCapital",
     "pensions": "risk._annuities.Pensions",
     "one year on": "risk._annuities.OneYearOn",
+    "refitted value": "risk._refitted.Refitted",
     "annuities": "risk._annuities.Annuities",
     "scheme one year on": "risk._members.SchemeOneYearOn",
 }

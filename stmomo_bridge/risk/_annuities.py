@@ -19,6 +19,7 @@ from ..contracts._payments import Payments
 from ..contracts._time_zero import time_0_facts
 from ..market._forwards import at_forward_rates
 from ..market._interest import InterestLike, recorded
+from ..scenarios._cells import Cells
 from ..scenarios._closure import Closure
 from ..scenarios._dated import known_today
 from ..scenarios._exact_life import exact_ages
@@ -130,8 +131,12 @@ class OneYearOn(ContractClaim, Book):
         lives = (replace(life, scenarios=table) for life, table in zip(self.lives, tables))
         return replace(self, lives=tuple(lives))
 
-    def worth(self, shock: float = 0.0) -> Floats:
-        return replace(self, contract=replace(self.contract, shock=shock)).payoff().sum(axis=0)
+    def cells(self) -> list[tuple[Scenarios, Cells]]:
+        return [(life.scenarios, life.cells) for life in self.lives]
+
+    def worth_at(self, forces: Sequence[Floats], shock: float = 0.0) -> Floats:
+        book = replace(self, contract=replace(self.contract, shock=shock))
+        return book._value(forces, self.bonds()).sum(axis=0)
 
 
 def _by_age(x: Numbers, amounts: Numbers) -> tuple[Floats, Floats, str]:

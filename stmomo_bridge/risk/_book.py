@@ -12,6 +12,7 @@ from .._base.results import Provenance
 from .._base.streams import Seed
 from ..lsmc._claim import Claim
 from ..market._interest import Interest
+from ..scenarios._cells import Cells
 from ..scenarios._exact_life import ExactLife
 from ..scenarios._life_rates import LifeRates
 from ..scenarios._scenarios import Scenarios
@@ -31,8 +32,16 @@ class Book(Claim):
         """The book on other scenarios, one in place of each of ``mortality``."""
 
     @abstractmethod
+    def cells(self) -> list[tuple[Scenarios, Cells]]:
+        """What is read, and from where."""
+
+    @abstractmethod
+    def worth_at(self, forces: Sequence[Floats], shock: float = 0.0) -> Floats:
+        """(n,): the value on m (cells, n) at each of ``cells``, with every q lower by a share."""
+
     def worth(self, shock: float = 0.0) -> Floats:
-        """(n,): the value along each path, with every q lower by this share."""
+        """(n,): the same along each path."""
+        return self.worth_at([table.force(cells) for table, cells in self.cells()], shock)
 
 
 class Stated(NamedTuple):

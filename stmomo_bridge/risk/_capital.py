@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
@@ -32,10 +33,14 @@ from ..scenarios._table_end import warn_of
 from ._annuities import annuities
 from ._book import Book, Stated
 from ._members import scheme
+from ._news import Revaluation
+from ._refitted import Refitted, refitted
+from ._stresses import Figure, equivalent_shock, stressed_trend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_REFITS, _FEWEST_REFITS, _MOST_REFITS = 1000, 30, 100_000
 _NOT_TAKEN = {
     "T": "capital is for the first year; its run_off() gives the later ones",
     "individual_deaths": "capital is for the trend alone; for the chance of single deaths too, "
@@ -54,7 +59,8 @@ class LongevityCapital(Result):
     Attributes
     ----------
     value : Distribution
-        The book's value as known in a year, with that year's payments, discounted to today.
+        The book's value as known in a year, with that year's payments, discounted to today. After
+        refitting it is on fresh draws of that year, and no longer on the scenarios' own paths.
     p : float
         The level of the value at risk.
     shock : float
@@ -65,6 +71,12 @@ class LongevityCapital(Result):
     p: float
     shock: float
     _shock_cost: Distribution
+    _before_refit: Distribution | None = None
+
+    @property
+    def _on_paths(self) -> Distribution:
+        """The value with no refit."""
+        return self.value if self._before_refit is None else self._before_refit
 
     @property
     def provenance(self) -> Provenance:
@@ -74,11 +86,11 @@ class LongevityCapital(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings that bear on the capital."""
-        return (*super().warnings, *doubts(self.value, [Statistic("capital", self.p)]))
+        return (*super().warnings, *doubts(self._on_paths, [Statistic("capital", self.p)]))
 
     @property
     def _book(self) -> Book:
-        if (book := claim_of(self.value)) is None:
+        if (book := claim_of(self._on_paths)) is None:
             raise InputError(
                 "this needs the array of rates, which a saved result does not hold; compute the "
                 "capital again"
@@ -91,11 +103,11 @@ class LongevityCapital(Result):
     @property
     def best_estimate(self) -> float:
         """The book's value today."""
-        return self.value.mean()
+        return self._on_paths.mean()
 
     @property
     def capital(self) -> float:
-        """The quantile of ``value`` at ``p``, less the best estimate."""
+        """The quantile of ``value`` at ``p``, less its mean."""
         return self.value.capital(self.p)
 
     @property
@@ -119,22 +131,56 @@ class LongevityCapital(Result):
         """What the best estimate gains when every future q falls by the shock."""
         return self._shock_cost.mean()
 
+    @property
+    def no_refit(self) -> float:
+        """The capital if the model and its trend are not estimated again."""
+        return self._on_paths.capital(self.p)
+
+    @cached_property
+    def _stressed_trend(self) -> Figure:
+        return stressed_trend(self._book, self.p)
+
+    @property
+    def stressed_trend(self) -> float:
+        """What the book gains if the rate of every age and year is at its own level ``1 - p``."""
+        return self._stressed_trend.amount
+
+    @cached_property
+    def _equivalent_shock(self) -> Figure:
+        capital = Figure(self.capital, self.standard_error())
+        return equivalent_shock(self._book, capital, self.shock, self.standard_formula)
+
+    @property
+    def equivalent_shock(self) -> float:
+        """The share by which every future q must fall to cost as much as ``capital``."""
+        return self._equivalent_shock.amount
+
+    @property
+    def refits(self) -> int:
+        """How many simulated years the models were refitted to."""
+        return self.value.refits if isinstance(self.value, Refitted) else 0
+
+    @property
+    def failed_refits(self) -> int:
+        """In how many of those a model or its time series could not be estimated."""
+        return self.value.failed if isinstance(self.value, Refitted) else 0
+
     def cash_flows(self) -> pd.DataFrame:
         """The expected pensions by year, whose present values add up to the best estimate."""
-        return self.value.cash_flows()
+        return self._on_paths.cash_flows()
 
     @with_options()
     def validate(
         self, n_outer: int | None = None, n_inner: int = 20_000, **options: Unpack[Nesting]
     ) -> Validation:
-        """Compare ``value`` with nested simulation.
+        """Compare the value with no refit with nested simulation.
 
         Parameters
         ----------
         n_outer, n_inner : int
             How many scenarios are checked (default 200), and on how many new paths each.
         """
-        return self.value.validate(n_outer, n_inner, **options)
+        return self._on_paths.validate(n_outer, n_inner, **options)
 
     def hist(self, bins: int | str | Numbers = 50, *, ax: "Axes | None" = None) -> "Axes":
         """The histogram of ``value``, with the quantile at ``p`` marked.
@@ -149,22 +195,37 @@ class LongevityCapital(Result):
         return self.value.hist(bins, p=self.p, ax=ax)
 
     def to_frame(self) -> pd.DataFrame:
-        """The three figures, their errors, and their percent of the best estimate."""
-        cost = self._shock_cost
+        """The figures, their errors, and their percent of the best estimate.
+
+        After refitting there are more of them. The last, the shock that would cost as much as the
+        capital, is a share of q.
+        """
+        cost, plain = self._shock_cost, self._on_paths
         rows = {
-            "best estimate": (self.best_estimate, self.value.standard_error()),
+            "best estimate": (self.best_estimate, plain.standard_error()),
             f"capital at {100 * self.p:g}%": (self.capital, self.standard_error()),
-            f"{100 * self.shock:g}% shock": (cost.mean(), cost.standard_error()),
         }
+        if self.refits:
+            rows["with no refit"] = self.no_refit, plain.standard_error("capital", self.p)
+            rows["stressed trend"] = self._stressed_trend
+        rows[f"{100 * self.shock:g}% shock"] = cost.mean(), cost.standard_error()
+        if self.refits:
+            rows["mean after refitting"] = self.value.mean(), self.value.standard_error()
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["amount", "standard error"])
         table["% of best estimate"] = 100 * table["amount"] / self.best_estimate
+        if self.refits:
+            table.loc["equivalent shock"] = *self._equivalent_shock, np.nan
         return table.rename_axis("figure")
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
-        return "One-year longevity capital", described(self.value)[1]
+        if not self.refits:
+            return "One-year longevity capital", described(self.value)[1]
+        share, error = (f"{100 * each:.2f}%" for each in self._equivalent_shock)
+        same = {"equivalent shock": f"{share} off every q, with a standard error of {error}"}
+        return "One-year longevity capital, with refitting", {**described(self.value)[1], **same}
 
     def _table(self) -> pd.DataFrame:
-        return self.to_frame().rename_axis(None)
+        return self.to_frame().drop("equivalent shock", errors="ignore").rename_axis(None)
 
 
 def _refuse_idle(group: type, options: Mapping[str, object], why: str, *taken: str) -> None:
@@ -207,6 +268,24 @@ def _parameter_risk(book: Book) -> dict[str, str]:
     return revealed if book.paths_per_draw or drifts else {}
 
 
+def _without_refit(stated: Stated, p: float, shock: float, options: _Options) -> list[Distribution]:
+    """The value in a year and the cost of the shock, on the scenarios' own paths."""
+    book, how = stated.book, among(Estimation, {**options, "seed": stated.seed})
+    if str(how["variance_reduction"]) == "default":
+        plain = book.no_inner_paths_reason or how.get("n_inner") is not None
+        how["variance_reduction"] = None if plain else "antithetic"
+    value, cost = estimate_parts(
+        book,
+        names=["The book's value in a year, discounted", "The cost of the shock"],
+        settings={**stated.settings, "p": p, "shock": shock},
+        source=stated.source,
+        facts={**stated.facts, **_parameter_risk(book)},
+        **how,
+    )
+    warn_of(stated.table_end, "the best estimate")
+    return [with_cash_flows(value, book), cost]
+
+
 @keeps_warnings
 @with_options(_NOT_TAKEN, order=2, variance_reduction="default")
 def longevity_capital(  # type: ignore[misc]
@@ -216,6 +295,8 @@ def longevity_capital(  # type: ignore[misc]
     r: InterestLike = 0.0,
     *,
     members: Members | pd.DataFrame | None = None,
+    refit: bool = False,
+    n_refits: int = _REFITS,
     p: float = 0.995,
     shock: float = 0.2,
     frequency: int | None = None,
@@ -224,7 +305,8 @@ def longevity_capital(  # type: ignore[misc]
 ) -> LongevityCapital:
     """The one-year value at risk of a book of annuities, or of a scheme's members.
 
-    A year reveals the indexes at time 1, which move every later rate.
+    A year reveals the indexes at time 1, which move every later rate. With ``refit`` it brings
+    that year's deaths, to which the model is fitted again (Richards, Currie and Ritchie).
 
     Parameters
     ----------
@@ -241,6 +323,12 @@ def longevity_capital(  # type: ignore[misc]
     members : Members or DataFrame, optional
         A scheme, in place of ``x`` and ``amounts``. It is valued as by ``value_scheme``, and needs
         a ``date`` unless the mortality has one.
+    refit : bool
+        Whether each simulated year is added to the data, the model and its time series are
+        estimated again, and the book is valued on the new central projection. The mortality must
+        come from the ``simulate()`` of a fit, a bootstrap, an ensemble or populations.
+    n_refits : int
+        About how many refits are made. They serve a hundred times as many simulated years.
     p : float
         The level of the value at risk.
     shock : float
@@ -260,23 +348,18 @@ def longevity_capital(  # type: ignore[misc]
     """
     p = checks.number("p", p, above=0, below=1)
     shock = checks.number("shock", shock, minimum=0, below=1)
+    n_refits = checks.integer("n_refits", n_refits, minimum=_FEWEST_REFITS, maximum=_MOST_REFITS)
+    if not (refit := checks.flag("refit", refit)) and n_refits != _REFITS:
+        raise refusal("n_refits", f"has no effect without {spelled('refit', True)}")
     if frequency is not None:
         options["frequency"] = frequency
     if timing is not None:
         options["timing"] = timing
     with resources(**among(Running, options)):
         stated = _stated(mort_rates, x, amounts, members, r, shock, options)
-    book, how = stated.book, among(Estimation, {**options, "seed": stated.seed})
-    if str(how["variance_reduction"]) == "default":
-        plain = book.no_inner_paths_reason or how.get("n_inner") is not None
-        how["variance_reduction"] = None if plain else "antithetic"
-    value, cost = estimate_parts(
-        book,
-        names=["The book's value in a year, discounted", "The cost of the shock"],
-        settings={**stated.settings, "p": p, "shock": shock},
-        source=stated.source,
-        facts={**stated.facts, **_parameter_risk(book)},
-        **how,
-    )
-    warn_of(stated.table_end, "the best estimate")
-    return LongevityCapital(with_cash_flows(value, book), p, shock, cost)
+        revaluation = Revaluation(stated.book) if refit else None
+        value, cost = _without_refit(stated, p, shock, options)
+        if revaluation is None:
+            return LongevityCapital(value, p, shock, cost)
+        after = refitted(revaluation, stated, p, shock, n_refits)
+    return LongevityCapital(after, p, shock, cost, value)

@@ -21,6 +21,7 @@ from ..lsmc._claim import CashFlows
 from ..market._forwards import at_forward_rates
 from ..market._interest import InterestLike, recorded
 from ..readers._member_options import MemberDefaults
+from ..scenarios._cells import Cells
 from ..scenarios._dated import known_today
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._sources import Mortality
@@ -67,8 +68,12 @@ class SchemeOneYearOn(SchemeClaim, Book):
         grid = replace(self.diagonals.grid, tables=tuple(tables))
         return replace(self, diagonals=replace(self.diagonals, grid=grid))
 
-    def worth(self, shock: float = 0.0) -> Floats:
-        return self._total(self.diagonals.force(), shock)
+    def cells(self) -> list[tuple[Scenarios, Cells]]:
+        return [(self.mortality[number], cells) for number, cells in self.diagonals.cells.items()]
+
+    def worth_at(self, forces: Sequence[Floats], shock: float = 0.0) -> Floats:
+        read = np.concatenate(forces) if forces else np.empty((0, self.nsim))
+        return self._total(self.diagonals.closed(read), shock)
 
 
 def scheme(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, blocks
 from .._base.errors import held_back, listening
+from .._base.parallel import single_threaded_blas
 from .._base.streams import counter_normals
 from ..scenarios._cells import Cells
 from ..scenarios._conditional import Sampler, stacked
@@ -38,7 +39,8 @@ class Revaluation:
     """Values a book after any draws of the coming year. It can be sent to another process."""
 
     def __init__(self, book: Book) -> None:
-        self.book, self.models = book, refitters(book.mortality)
+        with single_threaded_blas:
+            self.book, self.models = book, refitters(book.mortality)
         self.populations = [each for model in self.models for each in model.populations]
 
     def deaths(self, years: Years) -> list[Floats]:

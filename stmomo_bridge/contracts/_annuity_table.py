@@ -30,6 +30,7 @@ from ..scenarios._table_end import warn_of
 from ._annuity import Annuity, Asked, Insured
 from ._common_paths import Inputs, Reading
 from ._contract import ContractClaim
+from ._curve_end import warn_of_curve_end
 from ._hazard import Hazard
 from ._recursion import along_cohort, recurs
 from ._time_zero import claims_time_0
@@ -335,6 +336,8 @@ def annuity_table(
         raise InputError(f"the value at {where} is not finite; check the death and interest rates")
     oldest = _claim(contract, inputs, closure, times[0], lives[-1])
     warn_of(oldest.table_end(contract.years), f"the annuity at age {ages[-1]:g}")
+    latest = _claim(contract, inputs, closure, times[-1], lives[0])
+    warn_of_curve_end(inputs.rates, latest, f"the annuity at age {ages[0]:g} and time {times[-1]}")
     facts = _facts(oldest, facts)
     if oldest.stochastic:
         facts["scenarios"] = f"{oldest.nsim:,}"

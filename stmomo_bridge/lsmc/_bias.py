@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._base.results import Frozen
 from ._basis import Basis
 from ._least_squares import triangle_of
 from ._proxy import fit_proxies, most_functions
@@ -23,7 +24,8 @@ _DEVIATIONS = 4
 _MATERIAL = 0.05
 
 
-class Missed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Missed(Frozen):
     """(n,): the true values less the nearest that the basis can give; and what would give them."""
 
     values: Floats

@@ -22,6 +22,7 @@ DESIGN = 1024
 """How many scenarios a design has."""
 QUICK = 2**28
 """Work of so many numbers takes a few seconds."""
+_TRIFLING = 2**23
 _SCENARIOS_PER_FUNCTION = 4
 _SCENARIOS_PER_TASK = 256
 _TIGHTEST, _LOOSEST = 2.5e-5, 1e-3
@@ -183,7 +184,7 @@ def best_values(
     """A design's values if they are good enough, or else quadrature in every scenario; None if
     that takes more than a budget of numbers."""
     each = rule.size * claim.effort
-    if claim.nsim > 2 * DESIGN and DESIGN * each <= budget:
+    if claim.nsim > 2 * DESIGN and claim.nsim * each > _TRIFLING and DESIGN * each <= budget:
         basis = Basis(choice["family"], 1)
         inputs = useful_predictors(names, state, basis, choice["standardize"])
         if basis.size(inputs(state[:, :1])) <= DESIGN // _SCENARIOS_PER_FUNCTION:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Paths, blocks
 from .._base.errors import Error
-from .._base.parallel import spread
+from .._base.parallel import single_threaded_blas, spread
 from .._base.results import Frozen
 from .._base.spelling import spelled
 from . import _bias as bias
@@ -19,6 +19,7 @@ from ._proxy import Proxy
 from ._validation import spaced_by_rank
 
 BATCHES = 20
+_MOST_KEPT = 2**18
 _PAIR = InnerSampling(2, antithetic=True)
 
 
@@ -63,10 +64,23 @@ class Regression(Frozen):
         """Whether the fitted values are sure to have the payoffs' mean."""
         return isinstance(self.proxy._basis.family, str)
 
+    @cached_property
+    def _orthonormal(self) -> Floats:
+        """(rank, n): the basis at the scenarios, as orthonormal rows."""
+        with single_threaded_blas:
+            return self.proxy._whitener.T @ self.proxy._design(self.state)
+
+    def _project(self, vector: Floats) -> Floats:
+        """The least-squares fit of a vector on the basis, which is kept if it is small."""
+        if self.proxy._coefficients.size * vector.size > _MOST_KEPT:
+            return self.proxy._project(self.state, vector)
+        rows = self._orthonormal
+        return np.einsum("r,rn->n", np.einsum("rn,n->r", rows, vector), rows)
+
     def influence(self, fitted: Floats, weights: Floats | float) -> Floats:
         """(n,): what each path's noise adds to the sum of ``weights`` times the fitted values."""
         if np.ndim(weights) or not self.has_constant:
-            weights = self.proxy._project(self.state, np.broadcast_to(weights, fitted.shape))
+            weights = self._project(np.broadcast_to(weights, fitted.shape))
         residuals = self.payoff - fitted
         return weights * (residuals if self.unseen is None else residuals + self.unseen)
 
@@ -86,7 +100,7 @@ class Regression(Frozen):
         if state is not self.state:
             remedy = f"leave pred out, and {remedy}"
         whole = bias.correction(fitted, state, chosen, payoffs)
-        outside = whole - self.proxy._project(self.state, whole)
+        outside = whole - self._project(whole)
         left = payoffs - (fitted + whole - outside)[chosen]
         return bias.Missed(outside, remedy) if bias.is_borne_out(outside[chosen], left) else None
 

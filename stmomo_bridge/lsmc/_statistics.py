@@ -1,6 +1,7 @@
 """Statistics of a sample, with what their standard errors need."""
 
 import math
+import weakref
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from .._base.wording import in_full
 
 _THIN = 30
 """A tail with fewer scenarios than this says too little about its own density."""
+_MOST_SORTED = 2**17
+_SORTED: dict[int, Floats] = {}
 
 
 class Linearised(NamedTuple):
@@ -25,9 +28,26 @@ class Linearised(NamedTuple):
     """Its derivative by each value, smoothed where it has none."""
 
 
+def _in_order(values: Floats) -> Floats:
+    """Values that cannot change, sorted once for as long as they exist."""
+    if (found := _SORTED.get(id(values))) is None:
+        found = _SORTED[id(values)] = np.sort(values)
+        weakref.finalize(values, _SORTED.pop, id(values), None)
+    return found
+
+
+def quantile(values: Floats, p: float) -> float:
+    """``np.quantile``. A result's table of statistics asks for some forty of the same values."""
+    if values.flags.writeable or values.size > _MOST_SORTED:
+        return float(np.quantile(values, p))
+    below, share = divmod((values.size - 1) * p, 1)
+    low, high = _in_order(values)[[int(below), min(int(below) + 1, values.size - 1)]].tolist()
+    return low + (high - low) * share if share < 0.5 else high - (high - low) * (1 - share)
+
+
 def expected_shortfall(values: Floats, p: float) -> float:
     """The mean of the highest share 1 - p, in Rockafellar and Uryasev's form."""
-    edge = np.quantile(values, p)
+    edge = quantile(values, p)
     return float(edge + np.maximum(values - edge, 0).mean() / (1 - p))
 
 
@@ -55,7 +75,7 @@ def _neighbours(values: Floats, p: float) -> tuple[Floats, float]:
     half = (1.5 * (1.96 * normal.pdf(z)) ** 2 / (2 * z * z + 1) / values.size) ** (1 / 3)
     half = max(half, 1 / values.size)
     below, above = max(p - half, 0.0), min(p + half, 1.0)
-    low, high = np.quantile(values, [below, above])
+    low, high = quantile(values, below), quantile(values, above)
     near = (values >= low) & (values <= high)
     return near / max(near.sum(), 1), (high - low) / (above - below)
 
@@ -73,7 +93,7 @@ def _quantile(values: Floats, p: float) -> Linearised:
     weights, sparsity = _neighbours(values, p)
     if (scale := _tail_scale(values, p)) is not None:
         sparsity = scale / min(p, 1 - p)
-    return Linearised((p - (values <= np.quantile(values, p))) * sparsity / values.size, weights)
+    return Linearised((p - (values <= quantile(values, p))) * sparsity / values.size, weights)
 
 
 def _capital(values: Floats, p: float) -> Linearised:
@@ -82,7 +102,7 @@ def _capital(values: Floats, p: float) -> Linearised:
 
 
 def _expected_shortfall(values: Floats, p: float) -> Linearised:
-    excess, count = values - np.quantile(values, p), values.size * (1 - p)
+    excess, count = values - quantile(values, p), values.size * (1 - p)
     tail = excess >= 0
     sampling = _mean(np.maximum(excess, 0) / (1 - p), p).sampling
     if p > 0.5 and sampling.any() and (scale := _tail_scale(values, p)) is not None:
@@ -110,9 +130,9 @@ LINEARISED: dict[str, Callable[[Floats, float], Linearised]] = {
 _FIGURES: dict[str, Callable[[Floats, float], float]] = {
     "mean": lambda values, _: values.mean(),
     "std": lambda values, _: values.std(ddof=1) if values.size > 1 else math.nan,
-    "quantile": lambda values, p: float(np.quantile(values, p)),
-    "value_at_risk": lambda values, p: float(np.quantile(values, p)),
-    "capital": lambda values, p: np.quantile(values, p) - values.mean(),
+    "quantile": quantile,
+    "value_at_risk": quantile,
+    "capital": lambda values, p: quantile(values, p) - values.mean(),
     "expected_shortfall": expected_shortfall,
     "exceedance": lambda values, threshold: (values > threshold).mean(),
 }

@@ -26,11 +26,17 @@ from .books._result import PortfolioValue as PortfolioValue
 from .books._sample_scheme import generate_members as generate_members
 from .books._scheme import value_scheme as value_scheme
 from .books._scheme_result import SchemeValue as SchemeValue
+from .books._swap import SwapValue as SwapValue
+from .books._swap import longevity_swap as longevity_swap
 from .books._value import value_portfolio as value_portfolio
 from .contracts._annuity import calculate_annuity as calculate_annuity
 from .contracts._annuity_table import AnnuityTable as AnnuityTable, annuity_table as annuity_table
+from .contracts._forwards import ForwardValue as ForwardValue
+from .contracts._forwards import q_forward as q_forward
+from .contracts._forwards import s_forward as s_forward
 from .contracts._gao import GaoPrice as GaoPrice
 from .contracts._gao import price_gao as price_gao
+from .contracts._instrument import HedgeInstrument as HedgeInstrument
 from .contracts._payments import SecondLife as SecondLife
 from .contracts._wang import WangPremium as WangPremium
 from .contracts._wang import calibrate_wang as calibrate_wang
@@ -110,6 +116,8 @@ from .readers._rates import read_life_table as read_life_table
 from .readers._rates import read_rates as read_rates
 from .risk._capital import LongevityCapital as LongevityCapital
 from .risk._capital import longevity_capital as longevity_capital
+from .risk._hedge import hedge as hedge
+from .risk._hedge_result import Hedge as Hedge
 from .scenarios._affine import AffineMortality as AffineMortality
 from .scenarios._cohort import extract_cohort as extract_cohort
 from .scenarios._rebased import rebase as rebase

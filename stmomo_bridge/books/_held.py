@@ -35,7 +35,9 @@ class HeldScheme(SchemeClaim):
         """The claim on another footing."""
         T, money, since = footing
         ended = T is None or T >= self.sums.paid.size
-        return replace(self, seen=money if T is None else T, money=money, since=since, realised=ended)
+        return replace(
+            self, seen=money if T is None else T, money=money, since=since, realised=ended
+        )
 
     @property
     def date(self) -> int:

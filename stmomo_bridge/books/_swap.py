@@ -16,6 +16,7 @@ from .._base.results import Facts, keeps_warnings
 from .._base.wording import in_full
 from ..contracts._held import Footing, checked_horizon, growth
 from ..contracts._instrument import Deal, HedgeInstrument, checked_notional, valued_on
+from ..lsmc._distribution import Distribution
 from ..market._interest import InterestLike
 from ..scenarios._sources import Mortality
 from ._diagonals import PATHS_AT_ONCE
@@ -60,8 +61,10 @@ class Covered(NamedTuple):
                 claim, pensions = self._from(T, like)
                 modelled = claim.diagonals.stochastic and not claim.no_inner_paths_reason
                 usual = claim._in_parts(_projected if modelled else SchemeClaim.to_survivors)
-                luck += (deaths.luck(claim, pensions, members) - 1) * usual / growth(
-                    like.rates, since, T
+                luck += (
+                    (deaths.luck(claim, pensions, members) - 1)
+                    * usual
+                    / growth(like.rates, since, T)
                 )
         return luck * growth(like.rates, since, money)
 
@@ -235,7 +238,14 @@ def longevity_swap(
             **scheme.basis,
         }
         settings = Facts({"fee": fee, "notional": notional, **paid})
-        prices = 1.0, 1 + fee, worth, (1 + fee) * worth, abs(notional) * scheme.standard_error(), 0.0
+        prices = (
+            1.0,
+            1 + fee,
+            worth,
+            (1 + fee) * worth,
+            abs(notional) * scheme.standard_error(),
+            0.0,
+        )
         terms = tuple(yearly[:, 0].tolist()), settings, Facts(facts), scheme.provenance
         deal = Deal("Longevity swap", notional, *prices, *terms)
         footing = Footing(horizon, horizon or 0)
@@ -243,3 +253,8 @@ def longevity_swap(
         made = valued_on(footing, held, deal, options, None if luck is None else notional * luck)
     lives = ((scheme, np.arange(len(scheme.members))),) if scheme._deaths else ()
     return SwapValue(**made, scheme=scheme, _lives=lives)  # type: ignore[arg-type]
+
+
+def scheme_behind(value: Distribution) -> SchemeValue | None:
+    """The scheme whose liability, or whose run-off, a distribution is."""
+    return value if isinstance(value, SchemeValue) else None

@@ -32,6 +32,7 @@ from ..scenarios._table_end import warn_of
 from ._annuity import checked_wang
 from ._common_paths import Inputs, read_inputs
 from ._contract import Contract, Life
+from ._curve_end import warn_of_curve_end
 from ._held import Footing, HeldContract, checked_horizon
 from ._instrument import Deal, HedgeInstrument, checked_notional, valued_on
 from ._time_zero import time_0_facts
@@ -163,13 +164,15 @@ def _forward(
     notional = checked_notional(options.get("notional", 1.0))
     fair, fixed, how = _rates(claim, on_q, inputs, options)
     bond = notional * float(mean_prices(inputs.rates, 0, unit.maturity)[-1])
+    warn_of_curve_end(inputs.rates, claim, "each leg")
     date, error = table.provenance.date, fair.standard_error()
     due = f", {in_words(anniversary(date, unit.maturity))}" if date else ""
     pays = "fixed - realised q" if on_q else "realised - fixed chance of survival"
     facts = {
         "pays": f"{in_full(notional, commas=True)} x ({pays}), at time {unit.maturity}{due}",
         "fair rate": f"{fair.mean():.6g}" + f" (standard error {error:.2g})" * bool(error),
-        "fixed rate": f"{fixed:.6g}" + "".join(f", at a Wang lambda of {v:g}" for v in how.values()),
+        "fixed rate": f"{fixed:.6g}"
+        + "".join(f", at a Wang lambda of {v:g}" for v in how.values()),
         "interest": inputs.rates.description,
         **time_0_facts(table, inputs.rates),
     }
@@ -178,7 +181,9 @@ def _forward(
     source = table.provenance
     source = source if inputs.model_seed is None else replace(source, seed=inputs.model_seed)
     prices = fair.mean(), fixed, bond * fair.mean(), bond * fixed, abs(bond) * error, error
-    deal = Deal(title, notional, *prices, (notional * fixed,), Facts(settings), Facts(facts), source)
+    deal = Deal(
+        title, notional, *prices, (notional * fixed,), Facts(settings), Facts(facts), source
+    )
     agreed = replace(unit, slope=notional, fixed=-notional * (1 - fixed if on_q else fixed))
     asked = {**options, "seed": inputs.seed}
     made = valued_on(Footing(T, T or 0), replace(claim, contract=agreed), deal, asked, None)
@@ -300,7 +305,9 @@ def s_forward(
     x, horizon = exact_age("x", x), checked_horizon(T)
     inputs = read_inputs([mortality], r, options, [x])
     table, date = inputs.tables[0], inputs.tables[0].provenance.date
-    term = _maturity(maturity, year, date.year if date else table.origin and table.origin - 1 or None)
+    term = _maturity(
+        maturity, year, date.year if date else table.origin and table.origin - 1 or None
+    )
     life = life_under(Closure.of(options), table, x, 0, years=term)
     if life.edges[-1] < term - 1e-9:
         raise refusal(

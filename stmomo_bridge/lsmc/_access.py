@@ -11,9 +11,10 @@ from .._base.results import Facts, Provenance
 from ._arithmetic import leaves
 from ._bias import Missed
 from ._claim import Claim
-from ._distribution import Distribution
+from ._distribution import Distribution, known
 from ._inner import InnerSampling
 from ._regression import Regression
+from ._ties import Marks
 
 _Value = TypeVar("_Value", bound=Distribution)
 
@@ -85,3 +86,15 @@ def nested(
 ) -> tuple[Floats, Floats]:
     """Nested values in some scenarios, and terms whose squares sum to their variance."""
     return value._nested(chosen, sampling, key)
+
+
+def marks_behind(value: Distribution) -> Marks:
+    """The random numbers that the values were drawn from, as far as they are known."""
+    return value._marks()
+
+
+def plus_known(value: Distribution, amounts: Floats) -> Distribution:
+    """The value with an amount added in each scenario. Later sums keep it as one term."""
+    terms = value, known(amounts, name="the amounts", source=None)
+    total = in_place_of(value, value + terms[1], value.name)
+    return replace(total, _operation="+", _operands=terms, _factors=())

@@ -99,9 +99,7 @@ def _best(
 
 def _basis_risk(parts: Sequence[Part], deals: Deals) -> tuple[bool | None, str]:
     """Whether the result shows any, and that in words."""
-    found = {
-        (name, shows_basis_risk(parts, name, each)) for name in deals for each in deals[name]
-    }
+    found = {(name, shows_basis_risk(parts, name, each)) for name in deals for each in deals[name]}
     if names := [name for name in deals if (name, True) in found]:
         return True, f"shown for {', '.join(names)}: the liability has another population"
     if any(shown is None for _, shown in found):
@@ -128,14 +126,18 @@ def _positions(
     for name, terms in deals.items():
         multiple = multiples.get(name, 0.0)
         price = sum(factor * each.price for each, factor in terms.items())
-        errors = (abs(f) * each.pricing().at["price", "standard error"] for each, f in terms.items())
+        errors = (
+            abs(f) * each.pricing().at["price", "standard error"] for each, f in terms.items()
+        )
         if fitted and multiple * price < 0 < price:
             warn(
                 f"the best notional of {name} is on the other side of the contract, so its cost "
                 "counts the risk premium as earned; a counterparty would charge one instead"
             )
         estimated = fitted and name in multiples
-        positions[name] = Position(values[name], multiple, _unit(terms), price, sum(errors), estimated)
+        positions[name] = Position(
+            values[name], multiple, _unit(terms), price, sum(errors), estimated
+        )
     return positions
 
 

@@ -34,7 +34,10 @@ def best_multiples(liability: Distribution, risky: Mapping[str, Distribution]) -
     columns = {name: _centred(each.values, n) / each.values.std() for name, each in risky.items()}
     own, target = dict(columns), _centred(liability.values, n)
     while left := {name: v for name, v in own.items() if v @ v > _ITS_OWN * n}:
-        gains = {name: round((v @ target) ** 2 / (v @ v) / (target @ target), 12) for name, v in left.items()}
+        gains = {
+            name: round((v @ target) ** 2 / (v @ v) / (target @ target), 12)
+            for name, v in left.items()
+        }
         chosen.append(max(gains, key=gains.__getitem__))
         taken = own.pop(chosen[-1])
         own = {name: v - taken * (taken @ v) / (taken @ taken) for name, v in own.items()}
@@ -81,7 +84,11 @@ class Errors:
         inverse = np.linalg.inv(columns @ columns.T) / scales
         weights = inverse @ columns
         turned = [influence(each, left) + 0 * left for each in self.fitted] / scales
-        return weights * left + [influence(self.hedged, row) + 0 * left for row in weights] + inverse @ turned
+        return (
+            weights * left
+            + [influence(self.hedged, row) + 0 * left for row in weights]
+            + inverse @ turned
+        )
 
     @cached_property
     def _better(self) -> list[Floats]:
@@ -110,7 +117,9 @@ class Errors:
         columns = columns - columns.mean(axis=0)
         scales = columns.std(axis=0)
         bias = np.linalg.lstsq(columns / scales, _centred(self._better[1], len(columns)), None)[0]
-        return [math.hypot(self._total(row), b) for row, b in zip(self._of_multiples, bias / scales)]
+        return [
+            math.hypot(self._total(row), b) for row, b in zip(self._of_multiples, bias / scales)
+        ]
 
     def of_effectiveness(self) -> float:
         n = self.hedged.nsim

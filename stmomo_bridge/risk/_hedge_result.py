@@ -142,7 +142,9 @@ class Hedge(Result):
         level : float
             The confidence, as 0.95 or 95.
         """
-        half = NormalDist().inv_cdf((1 + checks.level("level", level)) / 2) * self.standard_error(of)
+        half = NormalDist().inv_cdf((1 + checks.level("level", level)) / 2) * self.standard_error(
+            of
+        )
         figure = getattr(self, of.lower())
         most = np.inf if of.lower() in ("cost", "capital_removed") else 1.0
         return figure - half, min(figure + half, most)
@@ -158,8 +160,12 @@ class Hedge(Result):
                 "notional": each.multiple * each.unit,
                 "standard error": error * abs(each.unit),
                 "cost": each.multiple * each.price + 0.0,
-                "cost standard error": np.hypot(error * each.price, each.multiple * each.price_error),
-                "alone": np.corrcoef(each.value.values, self.unhedged.values)[0, 1] ** 2 if varies else 0.0,
+                "cost standard error": np.hypot(
+                    error * each.price, each.multiple * each.price_error
+                ),
+                "alone": np.corrcoef(each.value.values, self.unhedged.values)[0, 1] ** 2
+                if varies
+                else 0.0,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("instrument")
 
@@ -171,7 +177,11 @@ class Hedge(Result):
                 asked = statistic.of, statistic.at or None
                 gone = value is self.hedged and self._is_perfect
                 with held_back():
-                    found = (0.0, 0.0) if gone else (statistic(value.values), value.standard_error(*asked))
+                    found = (
+                        (0.0, 0.0)
+                        if gone
+                        else (statistic(value.values), value.standard_error(*asked))
+                    )
                 rows[f"{label}, {side}"] = found
         labels = "share of variance removed", "capital removed", "share of capital removed", "cost"
         for label, of in zip(labels, _FIGURES):

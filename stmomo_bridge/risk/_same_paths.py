@@ -85,7 +85,9 @@ def warn_of_other_interest(parts: Sequence[Part], name: str, deal: HedgeInstrume
     """Notionals are in proportion to the discount factors, so a forgotten r must be heard of."""
     theirs: Interest = getattr(claim_of(deal), "rates")
     for part in parts:
-        ours = getattr(part.claim, "rates", getattr(getattr(part.claim, "market", None), "rates", 0))
+        ours = getattr(
+            part.claim, "rates", getattr(getattr(part.claim, "market", None), "rates", 0)
+        )
         if not isinstance(ours, Interest) or ours is theirs:
             continue
         for years in (_YEARS, 1):
@@ -113,7 +115,9 @@ def _correlation(ours: Scenarios, theirs: Scenarios) -> float | None:
     time = int(min(ours.known_at(0) + _YEARS, *(each.last_time for each in tables)))
     with suppress(InputError), np.errstate(all="ignore"):
         ages = (np.array([middle]).clip(each.ages[0], each.ages[-1]) for each in tables)
-        logs = [np.log(each.read(Cells(age, np.array([time])))[0]) for each, age in zip(tables, ages)]
+        logs = [
+            np.log(each.read(Cells(age, np.array([time])))[0]) for each, age in zip(tables, ages)
+        ]
         found = float(np.corrcoef(logs)[0, 1])
         return found if np.isfinite(found) else None
     return None

@@ -65,11 +65,11 @@ def book(source, x):
     return sb.value_portfolio(sb.Policies(policy), source, r=R, asset=asset, **small, **paths)
 
 
-def scheme(source, x):
+def scheme(source, x, call=sb.value_scheme):
     member = {"sex": ["male"], "birth_date": f"{2011 - x}-06-01", "pension": 1, "reversion": 0.5}
     member["spouse_sex"] = "male"  # The sources are labelled so.
     past = isinstance(source, (sb.Fit, sb.MortalityData))  # Their rates must reach the date.
-    return sb.value_scheme(pd.DataFrame(member), source, R, date=f"{2011 - past}-12-31", T=1)
+    return call(pd.DataFrame(member), source, R, date=f"{2011 - past}-12-31", T=1)
 
 
 def wang(source, x):
@@ -87,6 +87,7 @@ AT_A_FUTURE_DATE = {
     "life_table": lambda m, x: sb.life_table(m, cohort=year(m, 2) - x, x=x).q,
     "life_expectancy_gap": lambda m, x: sb.life_expectancy_gap(m, x=x, years=year(m, 2)).gap,
     "compare_projections": lambda m, x: sb.compare_projections(m, {year(m, 2): 9}, x=x)["mean"],
+    "q_forward": lambda m, x: sb.q_forward(m, x, maturity=3, r=R, T=2).pricing(),
     "transformation_coefficient": lambda m, x: sb.transformation_coefficient(m, 2, x, r=R).mean(),
 }
 FROM_TODAY = {
@@ -95,6 +96,8 @@ FROM_TODAY = {
     "price_buyout": lambda m, x: sb.price_buyout(m, x, R, sigma=0.1).price,
     "pension_shortfall": lambda m, x: sb.pension_shortfall(m, x, R, sigma=0.1).to_frame().iloc[0],
     "calibrate_wang": wang,
+    "s_forward": lambda m, x: sb.s_forward(m, x, maturity=5, r=R, T=2).pricing(),
+    "longevity_swap": lambda m, x: scheme(m, x, sb.longevity_swap).cash_flows(),
     "value_portfolio": lambda m, x: book(m, x).mean(),
     "value_scheme": lambda m, x: scheme(m, x).cash_flows()["present value"],
 }

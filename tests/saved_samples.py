@@ -173,6 +173,17 @@ def _year_end(data, fit, sim, curve):
     }
 
 
+def _hedges(fit):
+    """A swap and a forward, and a scheme that is hedged with them."""
+    dated, terms = fit.simulate(PATHS, 9, seed=1, date="2011-12-31"), {"r": 0.02, "omega": 66}
+    member = pd.DataFrame({"sex": ["male"], "birth_date": "1950-05-17", "pension": 1e3, "count": 9})
+    scheme = sb.value_scheme(member, dated, individual_deaths=True, **terms)
+    swap = sb.longevity_swap(member, dated, fee=0.04, T=1, **terms)
+    forward = sb.q_forward(dated, 62, maturity=3, T=1, **terms)
+    hedge = sb.hedge(scheme, [swap, forward], notionals=[0.5, 1e3])
+    return {"swap": swap, "forward": forward, "hedge": hedge, "run-off": scheme.run_off}
+
+
 def samples():
     """The results, by name."""
     data, engine = sb.datasets.ew_male().select(range(60, 65), range(2000, 2012)), "native"
@@ -204,6 +215,7 @@ def samples():
             **_with_gaps(data),
             **_on_models(data, sim),
             **_year_end(data, fit, sim, curve),
+            **_hedges(fit),
         }
 
 

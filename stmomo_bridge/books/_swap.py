@@ -153,7 +153,7 @@ def sharing_deaths(swap: SwapValue, schemes: Sequence[SchemeValue]) -> tuple[Swa
             left = left[~left.isin(own)]  # type: ignore[attr-defined]
     if not lives and not swap._lives:
         return swap, len(left)
-    return replace(swap, _lives=tuple(lives), _footing=(-1, 0, 0)), len(left)
+    return replace(swap, _lives=tuple(lives)), len(left)
 
 
 def luck_of(scheme: SchemeValue, footing: Footing) -> Floats | None:
@@ -232,7 +232,7 @@ def longevity_swap(
         held = replace(HeldScheme.of(scheme._scheme), share=notional, fixed=fixed)
         worth, yearly = notional * scheme.mean(), held.sums.payments(notional * fixed[:, None])
         facts = {
-            "pays": f"{100 * notional:g}% of the actual pensions, less {1 + fee:g} times the expected",
+            "pays": f"{100 * notional:g}% of the actual pensions less {1 + fee:g} x the expected",
             "floating leg": in_full(worth, commas=True),
             "fixed leg": in_full((1 + fee) * worth, commas=True),
             **scheme.basis,

@@ -16,6 +16,7 @@ from .._base.options import among, with_options
 from .._base.results import Facts, Frozen, keeps_warnings, span
 from .._base.spelling import spelled
 from .._base.wording import in_full
+from ..lsmc._access import with_cash_flows
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
 from ..lsmc._options import InnerPaths
@@ -48,7 +49,7 @@ _HINTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forward(Frozen, Contract):
-    """At ``maturity``: ``fixed`` plus ``slope`` times the lives' mean chance of surviving ``years``.
+    """At ``maturity``: ``fixed`` plus ``slope`` times the mean chance of surviving ``years``.
 
     A q-forward is one on a single year's survival, as fixed - q is (1 - q) - (1 - fixed).
     """
@@ -101,7 +102,8 @@ class ForwardValue(HedgeInstrument):
         """The realised q, or chance of survival, in each scenario."""
         claim = _index(cast(HeldContract, self._claim), self._on_q).on(Footing(None))
         name = "Realised q" if self._on_q else "Realised chance of survival"
-        return estimate(claim, name=name, settings={}, source=self.provenance)
+        value = estimate(claim, name=name, settings={}, source=self.provenance)
+        return with_cash_flows(value, claim)
 
     @property
     def price(self) -> float:

@@ -226,8 +226,8 @@ def title_of(instrument: HedgeInstrument) -> str:
 
 
 def brought_to(
-    footing: Footing, instrument: HedgeInstrument, options: Mapping[str, object]
+    footing: Footing, instrument: HedgeInstrument, options: Mapping[str, object], anew: bool = False
 ) -> HedgeInstrument:
-    """An instrument on a footing; itself, if it is there and no options ask for another fit."""
-    there = footing_of(instrument) == footing and not options
+    """An instrument on a footing; itself, if it is there and nothing asks for another fit."""
+    there = footing_of(instrument) == footing and not options and not anew
     return instrument if there else instrument._on(footing, options)

@@ -21,8 +21,6 @@ from ..lsmc._errors import varies
 from ..lsmc._estimate import estimate_parts
 from ._book import Book
 
-_ON_ITS_OWN = "value it at the horizon that you want, such as T=1, and leave T out of hedge"
-
 
 class Part(NamedTuple):
     """One valuation within a liability. ``T`` is None for a run-off."""
@@ -76,7 +74,7 @@ def _has_shock(claim: Claim) -> bool:
 
 def _stuck(footing: Footing) -> str:
     wanted = "has no run-off" if footing.T is None else f"cannot be moved to time {footing.T}"
-    return f"{wanted}; {_ON_ITS_OWN}"
+    return f"{wanted}; value it at a horizon, such as {spelled('T', 1)}, and hedge it there"
 
 
 def _is_whole(value: Distribution) -> bool:
@@ -166,7 +164,8 @@ def instrument_on(
     """An instrument at a horizon. A swap pays on the very deaths that the liability has."""
     drawn = [part.scheme for part in parts if part.scheme and risks_of(part.scheme)[2]]
     terms = []
-    for deal, factor in deals.items():
+    for given, factor in deals.items():
+        deal = given
         if isinstance(deal, SwapValue):
             deal, strangers = sharing_deaths(deal, drawn)
             if strangers:
@@ -175,6 +174,6 @@ def instrument_on(
                     "same terms and mortality, so it does not hedge the chance of their single "
                     "deaths; give both calls the same members and options"
                 )
-        moved = brought_to(footing, deal, options)
+        moved = brought_to(footing, deal, options, anew=deal is not given)
         terms.append(moved if factor == 1 else factor * moved)
     return sum(terms[1:], terms[0])

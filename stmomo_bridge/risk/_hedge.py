@@ -12,6 +12,7 @@ from .._base.errors import refusal, warn
 from .._base.options import among, with_options
 from .._base.parallel import Running, resources
 from .._base.results import Facts, keeps_warnings, record
+from .._base.spelling import spelled
 from ..books._scheme_result import risks_of
 from ..books._swap import SwapValue
 from ..contracts._held import RUN_OFF, Footing, checked_horizon
@@ -35,7 +36,12 @@ def _value_of(liability: object) -> Distribution:
         first, *rest = map(_value_of, liability)
         return sum(rest, first)
     if isinstance(liability, LongevityCapital):
-        return liability.value
+        if liability._on_paths is not liability.value:
+            warn(
+                "the hedge is judged on the capital with no refit, as the instruments' values do "
+                "not estimate the trend again; a refit adds risk, and moves the best notionals"
+            )
+        return liability._on_paths
     made = "a valuation, such as value_scheme, calculate_annuity or longevity_capital gives"
     return checks.instance("liability", liability, Distribution, made)
 
@@ -114,7 +120,7 @@ def _facts(parts: Sequence[Part], deals: Deals, footing: Footing) -> dict[str, s
         facts["swaps"] = f"their payments from time {footing.since}, as for the liability"
     if schemes := [part.scheme for part in parts if part.scheme]:
         drawn = "drawn; only a swap on the same members hedges them"
-        left_out = "left out; value the scheme with individual_deaths=True to see them"
+        left_out = f"left out; value the scheme with {spelled('individual_deaths', True)} for them"
         facts["single deaths"] = drawn if any(risks_of(each)[2] for each in schemes) else left_out
     return facts
 

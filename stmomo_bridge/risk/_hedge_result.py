@@ -87,7 +87,7 @@ class Hedge(Result):
 
     @property
     def instruments(self) -> Mapping[str, Distribution]:
-        """Each instrument's value at the horizon, by name, at the notional that it was made with."""
+        """Each instrument's value at the horizon, by name, at the notional it was made with."""
         return Facts({name: each.value for name, each in self._positions.items()})
 
     @property

@@ -138,8 +138,8 @@ def shows_basis_risk(parts: Sequence[Part], name: str, deal: HedgeInstrument) ->
     if all(tied_by_seed(drivers_of(a), drivers_of(b)) for a in ours for b in theirs):
         raise refusal(
             "instruments",
-            f"must be on the liability's paths, but {name} shares only a seed with it, so they move "
-            f"together by accident; {_CURES['mortality']}",
+            f"must be on the liability's paths, but {name} shares only a seed with it, so they "
+            f"move together by accident; {_CURES['mortality']}",
         )
     if closest.max() < min(3 / np.sqrt(min(_PATHS, deal.nsim)), 0.5):
         warn(

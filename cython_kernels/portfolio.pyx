@@ -11,8 +11,13 @@ import numpy as np
 
 from .vecmath cimport cloned, sb_exp
 
+cdef extern from *:
+    ctypedef double* Row "double* __restrict"
+
+# Paths go through the cash flows in tiles, each filled up to whole vectors.
 cdef enum:
     TILE = 64
+    VECTOR = 8
     SHORT_LADDER = 64
     LAW = 4
 
@@ -23,6 +28,10 @@ cdef enum:
 # The first two tables of prices.
 cdef enum:
     CASH, FUND
+
+# The rows of a cohort's tile. Its running sums follow, two for each table.
+cdef enum:
+    ALIVE, STAYING, FORCE, SUMS
 
 # The columns of ``lines``.
 cdef enum:
@@ -74,8 +83,7 @@ def martingale(const double[:, ::1] shocks, double scale, double[:, ::1] out):
 
 
 cdef inline void _diffuse(
-    double* force, const double* law, const double* shock, double step, double* staying,
-    Py_ssize_t width,
+    Row force, const double* law, const double* shock, double step, Row staying, Py_ssize_t width
 ) noexcept nogil:
     """One step of a square-root process, and exp(-its integral) by the trapezoid rule.
 
@@ -123,18 +131,21 @@ def age(
 
 
 cdef inline void _accrue(
-    double* sums, const double* alive, const double* staying, const double* before,
-    const double* after, double step, Py_ssize_t width,
+    Row sums, const double* alive, const double* staying, const double* before, Py_ssize_t width
 ) noexcept nogil:
+    """Add a step's income and deaths, at the prices of both its ends."""
+    cdef const double* after = before + <int>TILE
+    cdef double left
     cdef Py_ssize_t j
     for j in range(width):
-        sums[j] += 0.5 * step * alive[j] * (before[j] + staying[j] * after[j])
-        sums[<int>TILE + j] += 0.5 * alive[j] * (1.0 - staying[j]) * (before[j] + after[j])
+        left = alive[j] * staying[j]
+        sums[j] = sums[j] + alive[j] * before[j] + left * after[j]
+        sums[<int>TILE + j] += (alive[j] - left) * (before[j] + after[j])
 
 
 cdef inline void _guarantees(
-    double* total, const double* alive, const double[:, ::1] strikes, Py_ssize_t first,
-    Py_ssize_t stop, const double* fund, const double* cash, Py_ssize_t width,
+    Row total, const double* alive, const double* strikes, Py_ssize_t count, const double* fund,
+    const double* cash, Py_ssize_t width,
 ) noexcept nogil:
     """Add a line's puts. Rows of ``strikes``: strike, descending; running guarantee; running fund.
 
@@ -146,76 +157,92 @@ cdef inline void _guarantees(
     cdef Py_ssize_t j, low, middle, high
     for j in range(width):
         best[j] = 0.0
-    if stop - first <= SHORT_LADDER:
-        for low in range(first, stop):
-            guarantee, units = strikes[low, 1], strikes[low, 2]
+    if count <= SHORT_LADDER:
+        for low in range(count):
+            guarantee, units = strikes[3 * low + 1], strikes[3 * low + 2]
             for j in range(width):
                 gap = guarantee * cash[j] - units * fund[j]
                 best[j] = gap if gap > best[j] else best[j]
     else:
         for j in range(width):
-            low, high = first, stop
+            low, high = 0, count
             while low < high:
                 middle = (low + high) // 2
-                if strikes[middle, 0] * cash[j] > fund[j]:
+                if strikes[3 * middle] * cash[j] > fund[j]:
                     low = middle + 1
                 else:
                     high = middle
-            if low > first:
-                best[j] = strikes[low - 1, 1] * cash[j] - strikes[low - 1, 2] * fund[j]
+            if low:
+                best[j] = strikes[3 * low - 2] * cash[j] - strikes[3 * low - 1] * fund[j]
     for j in range(width):
         total[j] += alive[j] * best[j]
+
+
+cdef inline void _load(Row tile, const double* paths, Py_ssize_t width) noexcept nogil:
+    """A tile's paths, and copies of the first to fill the rest of it."""
+    cdef Py_ssize_t j
+    for j in range(width):
+        tile[j] = paths[j]
+    for j in range(width, TILE):
+        tile[j] = paths[0]
 
 
 cdef cloned _cash_flows(
     const double[:, :, ::1] force, const double[:, ::1] laws, const double[:, ::1] shocks,
     Py_ssize_t per_year, const double[:, :, ::1] prices, const int64_t[:, ::1] reach,
     const int64_t[:, ::1] lines, const double[::1] amounts, const double[:, ::1] strikes,
-    double[:, ::1] out, double[:, :, ::1] lives, double[:, :, ::1] sums,
-    Py_ssize_t start, Py_ssize_t width,
+    double[:, ::1] out, double[:, :, ::1] lives, int64_t[::1] reached,
+    Py_ssize_t start, Py_ssize_t paths,
 ) noexcept nogil:
+    """One tile. A cohort is moved on only when a line needs it, and so is in the cache for that."""
     cdef double step = 1.0 / per_year, amount, kept
-    cdef Py_ssize_t k = 0, tables = reach.shape[1] - 1, line, c, j, t, kind
+    cdef Py_ssize_t width = (paths + <int>VECTOR - 1) & -<int>VECTOR
+    cdef Py_ssize_t tables = reach.shape[1] - 1, line, end, first, k, c, j, t, kind
     cdef double* alive
     cdef double* staying
     cdef double* total
     for line in range(lines.shape[0]):
-        while k < lines[line, <int>END]:
-            for c in range(sums.shape[0]):
-                if k >= reach[c, tables]:
-                    continue
-                alive, staying = &lives[c, 0, 0], &lives[c, 1, 0]
-                if laws.shape[0]:
-                    _diffuse(&lives[c, 2, 0], &laws[c, 0], &shocks[k, start], step, staying, width)
-                    if laws.shape[1] > LAW:
-                        kept = sb_exp(-step * laws[c, <int>LAW + k // per_year])
-                        for j in range(width):
-                            staying[j] *= kept
-                elif k % per_year == 0:
+        end, c = lines[line, <int>END], lines[line, <int>COHORT]
+        alive, staying = &lives[c, <int>ALIVE, 0], &lives[c, <int>STAYING, 0]
+        for k in range(reached[c], end):
+            if laws.shape[0]:
+                _diffuse(&lives[c, <int>FORCE, 0], &laws[c, 0], &shocks[k, 0], step, staying, width)
+                if laws.shape[1] > LAW:
+                    kept = sb_exp(-step * laws[c, <int>LAW + k // per_year])
                     for j in range(width):
-                        staying[j] = sb_exp(-step * force[c, k // per_year, start + j])
-                for t in range(tables):
-                    if k < reach[c, t]:
-                        _accrue(
-                            &sums[c, t, 0], alive, staying, &prices[t, k, start],
-                            &prices[t, k + 1, start], step, width,
-                        )
+                        staying[j] *= kept
+            elif k % per_year == 0:
+                _load(staying, &force[c, k // per_year, start], paths)
                 for j in range(width):
-                    alive[j] *= staying[j]
-            k += 1
-        c, kind, t = lines[line, <int>COHORT], lines[line, <int>KIND], lines[line, <int>TABLE]
-        alive, total, amount = &lives[c, 0, 0], &out[lines[line, <int>PART], start], amounts[line]
+                    staying[j] = sb_exp(-step * staying[j])
+            for t in range(tables):
+                if k < reach[c, t]:
+                    total = &lives[c, <int>SUMS + 2 * t, 0]
+                    _accrue(total, alive, staying, &prices[t, k, 0], width)
+            for j in range(width):
+                alive[j] *= staying[j]
+        reached[c], kind, t = end, lines[line, <int>KIND], lines[line, <int>TABLE]
+        total, amount = &out[lines[line, <int>PART], 0], amounts[line]
         if kind == GUARANTEE:
+            first = lines[line, <int>FIRST]
             _guarantees(
-                total, alive, strikes, lines[line, <int>FIRST], lines[line, <int>STOP],
-                &prices[<int>FUND, k, start], &prices[<int>CASH, k, start], width,
+                total, alive, &strikes[first, 0], lines[line, <int>STOP] - first,
+                &prices[<int>FUND, end, 0], &prices[<int>CASH, end, 0], width,
             )
         elif kind == SURVIVAL:
             for j in range(width):
-                total[j] += amount * alive[j] * prices[t, k, start + j]
+                total[j] += amount * alive[j] * prices[t, end, j]
         else:
+            amount *= 0.5 * step if kind == INCOME else 0.5
             for j in range(width):
-                total[j] += amount * sums[c, t, kind * <int>TILE + j]
+                total[j] += amount * lives[c, <int>SUMS + 2 * t + kind, j]
+
+
+def _tiles(*shape):
+    """Zeros with a last axis of one tile, each of which starts a line of the cache."""
+    size = TILE * int(np.prod(shape))
+    spare = np.zeros(size + 7)
+    return spare[-spare.ctypes.data // 8 % 8 :][:size].reshape(*shape, TILE)
 
 
 def cash_flows(
@@ -230,22 +257,35 @@ def cash_flows(
     ``force[c, 0]`` by ``laws[c]`` and ``shocks``; with no laws, ``force[c, y]`` holds in year y.
     Any columns of ``laws`` after the fourth are added to the diffusing force, one in each year.
     A unit of table t paid at step k is worth ``prices[t, k]``. The cohort's sums for that table
-    are kept for ``reach[c, t]`` steps, and the last column says how long it is followed at all.
+    are kept for ``reach[c, t]`` steps; the last column of ``reach`` is not read.
     """
-    cdef double[:, :, ::1] lives = np.empty((force.shape[0], 3, TILE))
-    cdef double[:, :, ::1] sums = np.empty((force.shape[0], prices.shape[0], 2 * TILE))
-    cdef Py_ssize_t start = 0, width, c, t, j
+    cdef Py_ssize_t cohorts = force.shape[0], start = 0, width, c, t, k, j
+    cdef double[:, :, ::1] lives = _tiles(cohorts, <int>SUMS + 2 * (reach.shape[1] - 1))
+    cdef double[:, :, ::1] price_tile = _tiles(prices.shape[0], prices.shape[1])
+    cdef double[:, ::1] shock_tile = _tiles(shocks.shape[0]), totals = _tiles(out.shape[0])
+    cdef int64_t[::1] reached = np.empty(cohorts, dtype=np.int64)
     with nogil:
         while start < out.shape[1]:
             width = min(<int>TILE, out.shape[1] - start)
-            for c in range(force.shape[0]):
-                for j in range(width):
-                    lives[c, 0, j], lives[c, 2, j] = alive[c, start + j], force[c, 0, start + j]
-                for t in range(prices.shape[0]):
-                    for j in range(2 * TILE):
-                        sums[c, t, j] = 0.0
+            for c in range(cohorts):
+                reached[c] = 0
+                _load(&lives[c, <int>ALIVE, 0], &alive[c, start], width)
+                _load(&lives[c, <int>FORCE, 0], &force[c, 0, start], width)
+                for t in range(SUMS, lives.shape[1]):
+                    for j in range(TILE):
+                        lives[c, t, j] = 0.0
+            for t in range(prices.shape[0]):
+                for k in range(prices.shape[1]):
+                    _load(&price_tile[t, k, 0], &prices[t, k, start], width)
+            for k in range(shocks.shape[0]):
+                _load(&shock_tile[k, 0], &shocks[k, start], width)
+            for t in range(out.shape[0]):
+                _load(&totals[t, 0], &out[t, start], width)
             _cash_flows(
-                force, laws, shocks, per_year, prices, reach, lines, amounts, strikes, out, lives,
-                sums, start, width,
+                force, laws, shock_tile, per_year, price_tile, reach, lines, amounts, strikes,
+                totals, lives, reached, start, width,
             )
+            for t in range(out.shape[0]):
+                for j in range(width):
+                    out[t, start + j] = totals[t, j]
             start += TILE

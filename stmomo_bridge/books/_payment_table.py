@@ -31,7 +31,10 @@ _KINDS[[UNIT_LINKED, TERM, ANNUITY, GAO]] = SURVIVAL, DEATH, INCOME, SURVIVAL
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PaymentTable(Frozen):
-    """What is paid after the horizon, in steps from it, by cohorts of one age and sex."""
+    """What is paid after the horizon, in steps from it, by cohorts of one age and sex.
+
+    What is derived from the lines is kept, since every block of scenarios asks for it.
+    """
 
     ages: Ints
     """Each cohort's age today."""
@@ -53,7 +56,12 @@ class PaymentTable(Frozen):
 
     def steps(self, *tables: int) -> int:
         """The last step at which any of these tables is read."""
-        return int(self.lines[np.isin(self.lines[:, TABLE], tables), END].max(initial=0))
+        return max(self._last_steps.get(table, 0) for table in tables)
+
+    @cached_property
+    def _last_steps(self) -> dict[int, int]:
+        end, table = self.lines[:, END], self.lines[:, TABLE]
+        return {int(each): int(end[table == each].max()) for each in np.unique(table)}
 
     @cached_property
     def reach(self) -> Ints:
@@ -77,8 +85,25 @@ class PaymentTable(Frozen):
         order = np.argsort(lines[:, END], kind="stable")
         return replace(self, lines=lines[order], amounts=amounts[order])
 
+    def of_parts(self, parts: Ints) -> "PaymentTable":
+        """The lines of these parts alone."""
+        key = tuple(parts.tolist())
+        if key not in self._subsets:
+            own = np.isin(self.lines[:, PART], parts)
+            subset = replace(self, lines=self.lines[own], amounts=self.amounts[own])
+            self._subsets[key] = subset if 0 < own.sum() < own.size else None
+        return self._subsets[key] or self
+
+    @cached_property
+    def _subsets(self) -> dict[tuple[int, ...], "PaymentTable | None"]:
+        return {}
+
     def typical_strikes(self) -> tuple[Ints, Floats]:
         """The steps at which guarantees fall due, and one strike to stand for those of each."""
+        return self._typical_strikes
+
+    @cached_property
+    def _typical_strikes(self) -> tuple[Ints, Floats]:
         lines = self.lines[self.lines[:, KIND] == GUARANTEE]
         steps, at = np.unique(lines[:, END], return_inverse=True)
         totals = self.strikes[lines[:, STOP] - 1, 1:].T
@@ -95,6 +120,10 @@ class PaymentTable(Frozen):
         Mortality is independent of the market, so payments linear in the prices can take their
         expectations. A guarantee stays on the path, less the surprise of a typical put.
         """
+        return self._smoothed
+
+    @cached_property
+    def _smoothed(self) -> "PaymentTable":
         lines, puts = self.lines.copy(), self.lines[:, KIND] == GUARANTEE
         lines[~puts, TABLE] += EXPECTED_CASH
         hedges = lines[puts]

@@ -29,7 +29,8 @@ from ..readers._policy_gao import (
 )
 from ..readers._policy_headings import POLICIES, locate_columns, names_in, percent_columns
 from ..readers._records import IGNORE, TITLE_ROWS, Renames, frame_column
-from ..readers._sheets import Sheet, columns_of, read_sheets, uncollected
+from ..readers._rows import packed
+from ..readers._sheets import Sheet, read_long_sheets
 
 _WORDS = ("product", "sex", "linked", "timing")
 
@@ -251,36 +252,22 @@ def read_policies(
         The book, which prints how it was read.
     """
     renames, defaults = POLICIES.renames(columns), _defaults(product, sex)
-    with uncollected():
-        return _in_file(path, sheet, decimal, renames, defaults, checked_defaults(options))
-
-
-def _in_file(
-    path: File,
-    sheet: str | None,
-    decimal: str | None,
-    renames: Mapping[str, str],
-    defaults: Mapping[str, Cell],
-    for_options: Mapping[str, float],
-) -> Policies:
+    for_options = checked_defaults(options)
     with listening() as heard:
-        table, at = _located(read_sheets(path, sheet), renames, 2 if defaults else 3)
-        header, rows = table.rows[at][: len(_shape(table.rows[at]))], table.rows[at + 1 :]
+        table, at = _located(read_long_sheets(path, sheet), renames, 2 if defaults else 3)
+        header, rows = table.rows[at][: len(_shape(table.rows[at]))], packed(table.rows[at + 1 :])
         if not rows:
             raise DataError(f"{table.place()} has a header but no policies")
-        cells, width, place = columns_of(rows), len(header), table.place()
-        empty = [c for c, cell in enumerate(header) if cell == "" and set(cells(c)) == {""}]
-        found = locate_columns(place, header, renames, defaults, cells, empty)
-    lines, unit = np.array(table.lines[at + 1 :]), "row" if table.name else "line"
+        empty = [c for c, cell in enumerate(header) if cell == "" and set(rows.column(c)) == {""}]
+        found = locate_columns(table.place(), header, renames, defaults, rows.column, empty)
+    lines, unit = table.lines[at + 1 :], "row" if table.name else "line"
+    held = {name: rows.column(c) for name, c in found.items()}
+    percent = percent_columns(header, renames).values()
+    checker = PolicyChecker(held, defaults, np.array(lines), decimal, unit, percent)
+    checker.overlong(rows.filled_from(len(header)).tolist())
     read = [text(header[c]) + f" as {name}" * (header[c] != name) for name, c in found.items()]
     reading = [("file", table.file), ("sheet", table.name), ("columns", ", ".join(read))]
-    long = [i for i, row in enumerate(rows) if len(row) > width and set(row[width:]) != {""}]
-    held = {name: cells(c) for name, c in found.items()}
-    del table, rows, cells  # They take most of the memory.
-    percent = percent_columns(header, renames).values()
-    checker = PolicyChecker(held, defaults, lines, decimal, unit, percent)
-    checker.overlong(long)
-    return read_as(_checked(checker, place, for_options), reading, heard)
+    return read_as(_checked(checker, table.place(), for_options), reading, heard)
 
 
 def generate_policies(n: int = 10_000, *, seed: Seed = None) -> Policies:

@@ -15,7 +15,8 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataError
 from ..data._labels import as_age, plain
-from ._numbers import Cell, Share, is_missing, parse_numbers, text
+from ._numbers import Cell, Share, is_missing, parse_numbers, split_stored, text
+from ._rows import distinct
 from ._words import sex_of
 
 SEXES = ("male", "female")
@@ -43,12 +44,6 @@ def as_cell(value: object) -> Cell:
     if isinstance(value, numbers.Real) and not isinstance(value, (bool, np.bool_)):
         return "" if value != value else float(value)
     return "" if value is None or value is pd.NA else str(value).strip()
-
-
-def distinct(column: Sequence[Cell]) -> tuple[Ints, list[Cell]]:
-    """Each cell's position among the distinct ones, and these in the order of their first rows."""
-    at, cells = pd.factorize(np.fromiter(column, object, len(column)))
-    return at.astype(np.int64, copy=False), cells.tolist()
 
 
 class Checker:
@@ -99,7 +94,7 @@ class Checker:
         """The columns that may show which decimal mark the table has."""
         return self._distinct
 
-    def parsed(self, name: str, tidy: Callable[[Cell], Cell]) -> tuple[Floats, Mask, Mask]:
+    def parsed(self, name: str, tidy: Callable[[Cell], Cell] | None) -> tuple[Floats, Mask, Mask]:
         """The numbers, where a cell is empty, and where it is written as a percentage."""
         if name not in self._distinct:
             values = np.array(self._columns.get(name, np.full(self._rows.size, np.nan)))
@@ -108,18 +103,14 @@ class Checker:
         context = [self._distinct[other][1] for other in self._beside() if other in self._distinct]
         # Sums in pounds have a decimal point, so that £12,000 leaves no doubt.
         context += [["0.5"]] * any("£" in text(cell) for cell in cells[:100])
-        tidied = [tidy(cell) for cell in cells]
+        tidied = [*map(tidy, cells)] if tidy else cells
         values, problems = parse_numbers(tidied, decimal=self._decimal, context=context)
         for error in (i for i in np.flatnonzero(np.isnan(values)).tolist() if _failed(cells[i])):
             problems[error] = f"is a formula's error, {cells[error]}; correct it"
         self._spread(name, problems)
         empty = np.isnan(values)
         empty[list(problems)] = False
-        signed = np.array([*map(_is_percentage, tidied)])[at]
-        # A workbook's 3 and its 300% count as one distinct cell.
-        if (stored := np.array([isinstance(cell, float) for cell in cells])[at]).any():
-            signed[stored] = np.array([isinstance(c, Share) for c in self._columns[name]])[stored]
-        return values[at], empty[at], signed
+        return values[at], empty[at], _percentages(tidied)[at]
 
     def require(self, name: str, rule: str, values: Floats, holds: Mask) -> None:
         """Record the numbers for which a rule does not hold."""
@@ -129,7 +120,7 @@ class Checker:
     def _one_currency(self, names: Sequence[str], heading: Cell = "") -> None:
         """Refuse sums in any currency but the commonest."""
         sums = {name: self._distinct[name][1] for name in names if name in self._distinct}
-        texts = (cell for cells in sums.values() for cell in cells if isinstance(cell, str))
+        texts = ("\n".join(split_stored(cells)[0]) for cells in sums.values())
         written = "\n".join([text(heading), *texts])
         codes = filter(_CURRENCY.fullmatch, set(re.findall("[A-Za-z]+", written)))
         signs = {sign: written.count(sign) for sign in {*"$€£¥", *codes} if sign in written}
@@ -196,8 +187,13 @@ def without_unit(cell: Cell) -> Cell:
     return float(age.first) if age and age.first == age.last and not age.mark else cell
 
 
-def _is_percentage(cell: Cell) -> bool:
-    return isinstance(cell, Share) or (isinstance(cell, str) and cell.endswith(("%", "‰")))
+def _percentages(cells: Sequence[Cell]) -> Mask:
+    texts, stored = split_stored(cells)
+    signed, written = np.zeros(len(cells), dtype=bool), "".join(texts)
+    if "%" in written or "‰" in written:
+        signed[:] = [cell.endswith(("%", "‰")) for cell in texts]
+    signed[stored] = [isinstance(cells[at], Share) for at in stored]
+    return signed
 
 
 def blank(cell: Cell) -> bool:

@@ -151,6 +151,7 @@ def _may_label(sheet: Sheet, axis: str, j: int, margin: int, above: list[Row]) -
 
 def _candidates(sheet: Sheet, axis: str, names: Row) -> list[_Candidate]:
     """The columns that may hold an axis, the likeliest first."""
+
     def is_label(cell: str) -> object:
         return is_number(cell) or _label(cell) or AXES[axis](cell)
 
@@ -161,8 +162,11 @@ def _candidates(sheet: Sheet, axis: str, names: Row) -> list[_Candidate]:
     found, sample = [], _sample(sheet)
     margin = next((j for j in range(60) if holds(is_label, sample, j)), 0)
     for j in (j for j in range(60) if holds(AXES[axis], sample, j)):
-        starts = (i for i, row in enumerate(sheet.rows) if AXES[axis](at(row, j))
-                  and is_label(at(row, margin)) and _count(row) > 1)
+        starts = (
+            i
+            for i, row in enumerate(sheet.rows)
+            if AXES[axis](at(row, j)) and is_label(at(row, margin)) and _count(row) > 1
+        )
         if (first := next(starts, None)) is None:
             continue
         depth = 1 if sheet.separator == " " else None
@@ -181,7 +185,7 @@ def _across(sheet: Sheet, axes: Sequence[str]) -> tuple[int, int, str] | None:
     """The row, first column and name of an axis that runs across, if none runs down."""
     for i, row in enumerate(sheet.rows[:50]):
         start = next((j for j, c in enumerate(row) if any(AXES[a](text(c)) for a in axes)), 0)
-        cells, below = [text(cell) for cell in row[start:] if cell != ""], sheet.rows[i + 1:]
+        cells, below = [text(cell) for cell in row[start:] if cell != ""], sheet.rows[i + 1 :]
         least = max(len(cells) / 2, 0 if at(row, 0).endswith("TIME") else 1)  # Eurostat's years.
         if across := [a for a in axes if sum(bool(AXES[a](cell)) for cell in cells) > least]:
             break
@@ -197,6 +201,7 @@ def _across(sheet: Sheet, axes: Sequence[str]) -> tuple[int, int, str] | None:
 
 def _turned(sheet: Sheet, first: int, start: int, axis: str) -> Iterator[Sheet]:
     """Each table whose header is like the row ``first``, with rows and columns exchanged."""
+
     def has_figures(row: Row) -> bool:
         """Even missing or spoilt ones; but ": not available" is a key to the marks."""
         return at(row, 0) != ":" and any(cell != "" and is_figure(cell) for cell in row[start:])
@@ -207,8 +212,11 @@ def _turned(sheet: Sheet, first: int, start: int, axis: str) -> Iterator[Sheet]:
     for head, end in zip(heads, [*heads[1:], len(rows)]):
         body = [i for i in range(head + 1, end) if has_figures(rows[i])]
         columns = zip_longest(corner + header[start:], *(rows[i] for i in body), fillvalue="")
-        kept = [(j, Row(cells)) for j, cells in enumerate(columns, 1)
-                if cells[0] != "" or any(map(is_number, cells))]
+        kept = [
+            (j, Row(cells))
+            for j, cells in enumerate(columns, 1)
+            if cells[0] != "" or any(map(is_number, cells))
+        ]
         titles = [(0, Row([", ".join(filter(None, map(text, row)))])) for row in rows[top:head]]
         yield replace(sheet, turned=True).holding(titles + kept)
         top = max(body, default=head) + 1
@@ -218,8 +226,12 @@ def _side_by_side(sheet: Sheet, starts: list[int]) -> Iterator[Sheet]:
     """A sheet for each table that starts at one of these columns. Titles stay with all."""
     for start, end in zip([0, *starts], [*starts, MAX_COLUMNS]):
         yield sheet.holding(
-            (line, row if reach(row) == 1 and not is_number(row[0]) and not _label(at(row, 0))
-             else [*[""] * start, *row[start:end]])
+            (
+                line,
+                row
+                if reach(row) == 1 and not is_number(row[0]) and not _label(at(row, 0))
+                else [*[""] * start, *row[start:end]],
+            )
             for line, row in zip(sheet.lines, sheet.rows)
         )
 
@@ -246,6 +258,7 @@ def _is_data(row: Row, keys: dict[str, int], last: Row | None, follows: bool, af
 
 def _is_unlabelled(row: Row, block: Block, like: Row) -> bool:
     """Whether a row without a label has figures ``like`` another: a total, or a spoilt row."""
+
     def figures(cells: Row) -> list[str]:
         keys = block.keys.values()
         return [text(c) for j, c in enumerate(cells) if j not in keys and c != "" and is_figure(c)]
@@ -281,7 +294,7 @@ def _read_heading(block: Block, above: list[Row], first: Row, known: list[str]) 
     lowest = [cell for cell in above[end - 1] if cell != ""] if end else []
     if known and not (2 * len(lowest) > _count(first) and _heads(lowest[1:], known)):
         begin = end = 0  # A remark between two parts of one table.
-    block.header = [[*map(text, row)] for row in above[max(end - 1, 0) if spaced else begin:end]]
+    block.header = [[*map(text, row)] for row in above[max(end - 1, 0) if spaced else begin : end]]
     titles = (filter(None, map(text, row)) for i, row in enumerate(above) if i != end - 1)
     block.titles = [(" " if spaced else ", ").join(cells) for cells in titles]
     if block.header:
@@ -328,7 +341,7 @@ def _blocks(sheet: Sheet, keys: dict[str, int]) -> list[Block]:
     blocks: list[Block] = []
     above: list[tuple[int, Row]] = []
     last = None
-    for line, row, after in zip(sheet.lines, sheet.rows, sheet.rows[1:] + [[]]):
+    for line, row, after in zip(sheet.lines, sheet.rows, [*sheet.rows[1:], []]):
         follows = bool(blocks) and not above
         if _is_data(row, keys, last, follows, after):
             if not follows:
@@ -369,8 +382,9 @@ def blocks_in(sheet: Sheet, axes: Sequence[str], names: Sequence[str] = ()) -> l
         return []
     # Where the leftmost heading comes again, another table starts.
     left, *others = found[min(keys, key=keys.__getitem__)]
-    starts = [c.j for c in others if c.heading == left.heading and c.rank <= _NAMED
-              and c.j > left.j + 1]
+    starts = [
+        c.j for c in others if c.heading == left.heading and c.rank <= _NAMED and c.j > left.j + 1
+    ]
     if starts and not names:
         return [block for part in _side_by_side(sheet, starts) for block in blocks_in(part, axes)]
     blocks = _blocks(sheet, keys)

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._base import checks
 from .._base.arrays import Ints
 from .._base.errors import DataError, DataWarning, warn
 from .._base.spelling import spelled
-from ._checker import SEXES, Column, as_sum, blank, distinct
+from ._checker import SEXES, Column, as_sum, blank
 from ._dates import DateColumn
 from ._files import File
 from ._member_columns import MemberChecker
@@ -29,7 +28,8 @@ from ._member_headings import (
 from ._member_options import MemberOptions
 from ._numbers import Cell, is_number, parse_numbers, text
 from ._records import frame_column, naming
-from ._sheets import Sheet, columns_of, read_sheets, uncollected
+from ._rows import Rows, distinct, packed
+from ._sheets import Sheet, read_long_sheets
 from ._words import sex_of, words
 
 Other = tuple[str, Ints | None, np.ndarray]
@@ -179,9 +179,10 @@ def _not_members(
 ) -> dict[int, str]:
     """By position, the totals, repeated headers and closing notes. None has a birth date."""
     born, sums = columns[found["birth_date"]], columns[found["pension"]]
-    undated = {cell for cell in set(born) if isinstance(cell, str) and _UNDATED.match(cell)}
+    codes, dates = distinct(born)
+    undated = np.array([isinstance(c, str) and bool(_UNDATED.match(c)) for c in dates], dtype=bool)
     aside, last = {}, len(born)
-    for at in reversed([at for at, cell in enumerate(born) if cell in undated] if undated else []):
+    for at in np.flatnonzero(undated[codes])[::-1].tolist():
         row = table.rows[at]
         filled = [cell for cell in row if not blank(cell)]
         sexless = "sex" not in found or sex_of(text(columns[found["sex"]][at])) not in SEXES
@@ -224,18 +225,18 @@ def _review_totals(
         starts.append(at)
 
 
-@uncollected()
 def members_in_file(path: File, sheet: str | None, options: MemberOptions) -> Read:
     """The members in a text file or a workbook."""
-    renames, sheets = MEMBERS.renames(options.get("columns")), read_sheets(path, sheet)
+    renames, sheets = MEMBERS.renames(options.get("columns")), read_long_sheets(path, sheet)
     whole, at = _located(sheets, renames)
     header = list(whole.rows[at])
     while header[-1] == "":
         header.pop()
     found, others = locate_members(whole.place(), header, renames, _given(options))
     _review_surroundings(sheets, whole, at, found, options)
-    table = Sheet(whole.file, whole.name, "", whole.rows[at + 1 :], whole.lines[at + 1 :])
-    columns = _columns(table.rows, len(header), len(whole.rows[at]), found["pension"])
+    rows = packed(whole.rows[at + 1 :])
+    table = Sheet(whole.file, whole.name, "", rows, whole.lines[at + 1 :])
+    columns = [*map(rows.column, range(len(header)))]
     aside = _not_members(table, columns, found, header)
     _review_totals(table, columns[found["pension"]], aside, options.get("decimal"))
     unit, lines = "row" if table.name else "line", np.array(table.lines)
@@ -246,10 +247,8 @@ def members_in_file(path: File, sheet: str | None, options: MemberOptions) -> Re
     kept = np.delete(np.arange(lines.size), list(aside))
     if not kept.size:
         raise DataError(f"{table.place()} has a header but no members")
-    if aside:
-        for column, i in product(columns, sorted(aside, reverse=True)):
-            del column[i]
-    long = sorted({i for extra in columns[len(header) :] for i, c in enumerate(extra) if c != ""})
+    long = _overlong(rows, len(header), len(whole.rows[at]), found["pension"])
+    long, columns = np.flatnonzero(np.isin(kept, long)).tolist(), [each[kept] for each in columns]
     read = _checked(
         table.place(), header, columns, (found, others), lines[kept], options, unit, long
     )
@@ -258,18 +257,14 @@ def members_in_file(path: File, sheet: str | None, options: MemberOptions) -> Re
     return Read(read.fields, [*reading, ("left out", ", ".join(left_out))])
 
 
-def _columns(rows: Sequence[list[Cell]], width: int, usual: int, pension: int) -> list[list[Cell]]:
-    """The header's columns, and one more that is filled where a row goes on beyond them."""
+def _overlong(rows: Rows, width: int, usual: int, pension: int) -> list[int]:
+    """The positions of the rows that go on beyond the header's columns."""
 
-    def beyond(row: list[Cell]) -> str:
+    def split(row: list[Cell]) -> bool:
         # A sum split at its comma may push nothing but an empty cell over the edge.
-        parts = row[pension : pension + 2] if len(row) > usual else []
-        split = parts and re.fullmatch(r"\D?\d+,\d{2,3}(\.\d+)?", ",".join(map(text, parts)))
-        return "split" if split and len(row) > commonest else "".join(map(text, row[width:]))
+        parts = ",".join(map(text, row[pension : pension + 2]))
+        return bool(re.fullmatch(r"\D?\d+,\d{2,3}(\.\d+)?", parts))
 
-    lengths = Counter(map(len, rows))
-    commonest = max(lengths, key=lengths.__getitem__, default=0)
-    columns = [*map(columns_of(rows), range(width))]
-    if max(lengths, default=0) > width:
-        columns.append([beyond(row) if len(row) > width else "" for row in rows])
-    return columns
+    commonest = Counter(rows.lengths.tolist()).most_common(1)[0][0]
+    wide = np.flatnonzero(rows.lengths > max(usual, commonest))
+    return [*rows.filled_from(width), *(at for at, row in zip(wide, rows[wide]) if split(row))]

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
@@ -87,9 +88,17 @@ def _value(cell: Cell, mark: str, per: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def split_stored(cells: Sequence[Cell]) -> tuple[Sequence[str], list[int]]:
+    """The cells with ``"0"`` for each of a workbook's numbers, and the positions of those."""
+    if set(map(type, cells)) <= {str}:
+        return cast(Sequence[str], cells), []
+    stored = [at for at, cell in enumerate(cells) if not isinstance(cell, str)]
+    return [cell if isinstance(cell, str) else "0" for cell in cells], stored
+
+
 def _joined(cells: Sequence[str]) -> bytes:
     """The cells, each after a zero byte. One of their own becomes another that no number has."""
-    joined = "\0".join(["", *cells])
+    joined = "\0" * bool(cells) + "\0".join(cells)
     if joined.count("\0") > len(cells):
         return _joined([cell.replace("\0", "\1") for cell in cells])
     return joined.encode("utf-8", "replace")
@@ -163,7 +172,7 @@ def parse_numbers(
     of ``context`` show. Without any, ``1.234`` and ``1,234`` are faults. Values are divided by
     ``per``, except those that carry their own % or ‰.
     """
-    texts = [cell if isinstance(cell, str) else "0" for cell in cells]
+    texts, stored = split_stored(cells)
     if decimal is not None:
         mark: str | None = checks.choice("decimal", decimal, _FORMS)
     else:
@@ -177,7 +186,6 @@ def parse_numbers(
     wrong = np.flatnonzero(np.isinf(values)).tolist()
     problems = {cell: _fault(cell, mark) for cell in {texts[at] for at in wrong}}
     values[wrong] = math.nan
-    stored = [at for at, cell in enumerate(cells) if not isinstance(cell, str)]
     values[stored] = [_value(cells[at], ".", per) for at in stored]
     return values, {at: problems[texts[at]] for at in wrong}
 

@@ -71,7 +71,7 @@ class PolicyChecker(Checker):
     def _numbers(self, name: str) -> tuple[Floats, Mask]:
         """The values, and where the cell is empty."""
         years = name in ("age", "term", "entry_age", "policy_term", "duration")
-        values, empty, signed = self.parsed(name, without_unit if years else lambda cell: cell)
+        values, empty, signed = self.parsed(name, without_unit if years else None)
         self.fault(name, np.flatnonzero(signed), "must not be a percentage; give the sum itself")
         return np.where(signed, np.nan, values), empty
 

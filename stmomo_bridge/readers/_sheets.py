@@ -1,16 +1,11 @@
 """Any text file or Excel workbook as rows of cells."""
 
 import csv
-import gc
 import io
 import re
 import zipfile
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from itertools import chain
 
 from .._base import checks
 from .._base.errors import DataError, Error, InputError
@@ -18,6 +13,7 @@ from .._base.spelling import spelled
 from ..data._labels import as_age, plain
 from . import _files
 from ._numbers import Cell, as_shown, is_number
+from ._rows import split
 
 _EUROSTAT = re.compile(r"\w+(,\w+)+\\\w+")
 _FLAGS = re.compile(r"(?<=[\d:]) ?[a-z]{0,4}(?:@\w)?$")
@@ -34,7 +30,7 @@ class Sheet:
     """Empty for a text file."""
     separator: str
     """Empty for a workbook."""
-    rows: list[list[Cell]]
+    rows: Sequence[list[Cell]]
     lines: list[int]
     turned: bool = False
     """Whether the file's columns have become the rows."""
@@ -47,53 +43,13 @@ class Sheet:
 
     def holding(self, rows: Iterable[_Line]) -> "Sheet":
         """The sheet with these numbered rows instead of its own, less the empty ones."""
-        kept = replace(self, rows=[], lines=[])
-        for line, row in rows:
-            if any(row) or row.count("") < len(row):
-                kept.rows.append(row)
-                kept.lines.append(line)
-        return kept
+        kept = [(line, row) for line, row in rows if row.count("") < len(row)]
+        return replace(self, rows=[row for _, row in kept], lines=[line for line, _ in kept])
 
 
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Rows hold no cycles, and searching a million of them again and again doubles the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-def columns_of(rows: Sequence[list[Cell]]) -> Callable[[int], list[Cell]]:
-    """What gives the column at a position, with empty cells where a row is too short."""
-    lengths = Counter(map(len, rows))
-    width = max(lengths, key=lengths.__getitem__, default=0)
-    # One pass over the rows serves all the columns that most of them have.
-    even = 2 * lengths[width] > len(rows)
-    fitted = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
-    cells = list(chain.from_iterable(rows if len(lengths) == 1 else fitted)) if even else []
-
-    def column(at: int) -> list[Cell]:
-        if even and at < width:
-            return cells[at::width]
-        return [row[at] if at < len(row) else "" for row in rows]
-
-    return column
-
-
-def _split(lines: Iterable[str], separator: str) -> Iterator[_Line]:
-    if separator == " ":
-        # A web page pads its columns with no-break spaces. One alone may be a thousands mark.
-        lines = (line.replace("\t", " ").replace("\xa0\xa0", " ").strip() + "\n" for line in lines)
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
-    # Cells that repeat become one object, which halves the memory that a large table takes.
-    trimmed = lru_cache(maxsize=1024)(str.strip)
-    for row in reader:
-        yield line, [*map(trimmed, row)]
-        line = reader.line_num + 1
+def _spaced(line: str) -> str:
+    """A web page pads its columns with no-break spaces. One alone may be a thousands mark."""
+    return line.replace("\t", " ").replace("\xa0\xa0", " ").strip()
 
 
 def _separator(lines: list[str]) -> str:
@@ -105,8 +61,9 @@ def _separator(lines: list[str]) -> str:
         return is_number(cell) or as_age(str(cell)) is not None
 
     def numbers(separator: str) -> int:
-        rows = (row for line in filled for _, row in _split([line], separator) if len(row) > 1)
-        return sum(1 + 100 * sum(map(figure, row[:20])) for row in rows)
+        tried = map(_spaced, filled) if separator == " " else filled
+        rows = (next(csv.reader([t], delimiter=separator, skipinitialspace=True)) for t in tried)
+        return sum(1 + 100 * sum(figure(c.strip()) for c in row[:20]) for row in rows if row[1:])
 
     # Beside a tab or a semicolon, a space can only be a thousands mark or part of a name.
     return max("\t;|," if common else ",\t;| ", key=numbers)
@@ -115,50 +72,43 @@ def _separator(lines: list[str]) -> str:
 def _text(file: str, text: str) -> Sheet:
     if text.lstrip().startswith("<?xml"):
         raise DataError(f"{file} is XML, not a table; save it as CSV or as an Excel workbook")
-    _files.require_few_cells(file, text.count("\n") + text.count("\r") - text.count("\r\n"))
-    lines = io.StringIO(text, newline=None).readlines()
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    _files.require_few_cells(file, text.count("\n"))
+    lines = text.removesuffix("\n").split("\n")
     if stated := re.fullmatch(r'"?sep ?=([^"\n])"?\s*', lines[0]):
-        lines[0] = "\n"
+        lines[0], text = "", text[len(lines[0]) :]
     coded = any(map(_EUROSTAT.match, lines[:20]))
     separator = stated[1] if stated else "\t" if coded else _separator(lines)
     cells = len(text) // 5 if separator == " " else text.count(separator) + len(lines)
     _files.require_few_cells(file, cells)
-    # A quotation mark that is never closed swallows all later lines, this last one among them.
-    rows: list[_Line] = []
-    try:
-        rows.extend(_split([*lines, "end"], separator))
-    except csv.Error:
-        rows.append((rows[-1][0] + 1 if rows else 1, []))
-    if (last := rows.pop()[0]) <= len(lines):
-        raise DataError(f"{file}, line {last}: a quotation mark or a very long cell never ends")
-    return Sheet(file, "", separator, [], []).holding(_as_plain_table(rows))
+    text = "\n".join(map(_spaced, lines)) if separator == " " else text
+    del lines
+    rows, starts = split(file, text, separator)
+    if (mended := _as_plain_table(rows, map(int, starts))) is not None:
+        return Sheet(file, "", separator, [], []).holding(mended)
+    filled = rows.filled_from(0)
+    return Sheet(file, "", separator, rows[filled], starts[filled].tolist())
 
 
-def _as_plain_table(rows: list[_Line]) -> Iterable[_Line]:
-    """The rows without what is peculiar to the exports of three publishers."""
-    corners = [str(row[0]) for _, row in rows[:20] if row]
+def _as_plain_table(table: Sequence[list[Cell]], lines: Iterable[int]) -> Iterable[_Line] | None:
+    """The rows without what is peculiar to the exports of three publishers; None for any other."""
+    corners = [str(row[0]) for row in table[:20]]
     if any(map(_EUROSTAT.fullmatch, corners)):  # The first cell joins the codes of a row.
         return (
-            (
-                line,
-                [
-                    *str(row[0]).partition("\\")[0].split(","),
-                    *(_FLAGS.sub("", str(cell)) for cell in row[1:]),
-                ],
-            )
-            for line, row in rows
-            if row
+            (line, [*codes, *(_FLAGS.sub("", str(cell)) for cell in row[1:])])
+            for line, row in zip(lines, table)
+            for codes in [str(row[0]).partition("\\")[0].split(",")]
         )
     if "Notes" in corners:  # CDC Wonder marks subtotals, and gives a query's sex and year last.
-        rows = sorted(rows, key=lambda each: not _QUERY.match("".join(map(str, each[1]))))
+        rows = sorted(zip(lines, table), key=lambda e: not _QUERY.match("".join(map(str, e[1]))))
         return (
             (line, [str(cell).removesuffix(" (Unreliable)") for cell in row])
             for line, row in rows
             if row[:1] != ["Total"]
         )
     if "IndicatorId" in corners:  # The UN Data Portal repeats some rows, with all their codes.
-        return {tuple(row): (line, row) for line, row in rows}.values()
-    return rows
+        return {tuple(row): (line, row) for line, row in zip(lines, table)}.values()
+    return None
 
 
 def named(file: str, names: Sequence[str], wanted: str | None) -> Sequence[str]:
@@ -231,9 +181,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-@uncollected()
-def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet]:
-    """The sheet of that name, or all of them. A text file is one sheet."""
+def _sheets(file: str, content: bytes, sheet: str | None) -> list[Sheet]:
     if sheet is not None:
         checks.instance("sheet", sheet, str, "the name of a sheet")
         if not is_workbook(content):
@@ -250,6 +198,16 @@ def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet
             f"{file} is damaged, has a password or is not an Excel workbook "
             f"({checks.shown(str(error))}); open it and save it again"
         ) from error
+
+
+def sheets_in(file: str, content: bytes, sheet: str | None = None) -> list[Sheet]:
+    """The sheet of that name, or all of them. A text file is one sheet."""
+    return [replace(each, rows=list(each.rows)) for each in _sheets(file, content, sheet)]
+
+
+def read_long_sheets(path: _files.File, sheet: str | None) -> list[Sheet]:
+    """As ``read_sheets``, to be read by columns: a text file's rows stay ``packed``."""
+    return _sheets(*_files.load(path), sheet)
 
 
 def read_sheets(path: _files.File, sheet: str | None = None) -> list[Sheet]:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from stmomo_bridge.readers._numbers import _FORMS, _match, _value, parse_numbers
-from stmomo_bridge.readers._sheets import columns_of
 
 PIECES = (
     ["", "", "", "-", "+", "−", "£", "$ ", "(", "\0"],
@@ -62,10 +61,3 @@ def test_the_one_cell_that_shows_the_mark_may_come_last():
     assert len(parse_numbers(cells)[1]) == 3000
     assert parse_numbers([*cells, "0,125"])[0][[0, -1]].tolist() == [1, 0.125]
     assert parse_numbers(cells, context=[cells, ["2.5"]])[0].tolist() == [*range(1000, 4000)]
-
-
-@pytest.mark.parametrize("lengths", [(3, 3, 3), (3, 1, 3, 5, 3), (1, 2, 4), ()])
-def test_short_rows_give_empty_cells(lengths):
-    rows = [[f"{i}{j}" for j in range(length)] for i, length in enumerate(lengths)]
-    for j in range(6):
-        assert columns_of(rows)(j) == [f"{i}{j}" * (j < n) for i, n in enumerate(lengths)]

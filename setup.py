@@ -6,6 +6,8 @@ subfolder. ``stmomo_bridge/_base/kernels.py`` chooses among them when it loads a
 
 import os
 import re
+import shutil
+import subprocess
 import sysconfig
 from pathlib import Path
 
@@ -30,14 +32,28 @@ DIRECTIVES = {
 }
 
 
-def flags(compiler, instructions):
+def flags(compiler, instructions, clang=False):
     """The options for a kind of compiler, as setuptools names it, and an instruction set."""
+    wide = instructions in WIDTHS
     if compiler == "msvc":
-        return [f"/arch:{instructions.upper()}"] if instructions in WIDTHS else []
-    if compiler == "mingw32" and instructions in WIDTHS:
+        return [f"/arch:{instructions.upper()}"] if wide else []
+    # Before 3.12, Python's headers define this only for MSVC.
+    options = [*FLAGS, "-DMS_WIN64="] if compiler == "mingw32" else FLAGS
+    if clang and wide:
+        # It would take four vectors a turn, and leave most of a short loop to scalar code.
+        return [*options, "-fno-unroll-loops"]
+    if compiler == "mingw32" and wide:
         # GCC spills wide vectors as if Windows aligned the stack for them, and it does not.
-        return [*FLAGS, "-Wa,-muse-unaligned-vector-move"]
-    return FLAGS
+        return [*options, "-Wa,-muse-unaligned-vector-move"]
+    return options
+
+
+def is_clang(compiler):
+    """By what it says of itself: on macOS it is also called cc and gcc."""
+    if compiler.compiler_type == "msvc" or not shutil.which(compiler.compiler_so[0]):
+        return False
+    said = subprocess.run([*compiler.compiler_so, "--version"], capture_output=True)
+    return b"clang" in said.stdout
 
 
 def is_for_x86_64():
@@ -85,8 +101,8 @@ class BuildKernels(build_ext):
     """Gives each module the options of the compiler that setuptools has chosen."""
 
     def build_extension(self, extension):
-        instructions = extension.name.split(".")[1]
-        extension.extra_compile_args = flags(self.compiler.compiler_type, instructions)
+        kind, instructions = self.compiler.compiler_type, extension.name.split(".")[1]
+        extension.extra_compile_args = flags(kind, instructions, is_clang(self.compiler))
         super().build_extension(extension)
 
     def copy_extensions_to_source(self):

@@ -11,7 +11,10 @@ from importlib.util import module_from_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from .installation import KERNELS
+import numpy as np
+
+from .errors import Error, InputError
+from .installation import KERNELS, pip
 
 if TYPE_CHECKING:
     from cython_kernels import (  # noqa: F401
@@ -36,7 +39,7 @@ def instruction_sets() -> list[str]:
     """Those that this processor runs, widest first, up to any that the environment names."""
     asked = os.environ.get(_SETTING, "").strip().lower().replace("-", "") or "avx512"
     if asked not in _WIDTHS:
-        raise ValueError(
+        raise InputError(
             f"{_SETTING} must be avx512, avx2 or baseline, not {os.environ[_SETTING]!r}"
         )
     widest = min(_WIDTHS[asked], load("processor", ["baseline"]).widest())
@@ -57,10 +60,18 @@ def load(name: str, sets: list[str]) -> ModuleType:
     return module
 
 
+def _require_wide_integers() -> None:
+    """Counts of paths and cells would overflow without a word."""
+    if np.dtype(int).itemsize < 8:
+        remedy = f"run {pip('install', 'numpy>=2')}" if sys.maxsize > 2**32 else "use 64-bit Python"
+        raise Error(f"this NumPy counts in 32 bits, which is too few; {remedy}")
+
+
 def __getattr__(name: str) -> ModuleType:
     if name.startswith("_"):
         raise AttributeError(name)
     with _LOADING:
         if name not in globals():
+            _require_wide_integers()
             globals()[name] = load(name, instruction_sets())
     return globals()[name]

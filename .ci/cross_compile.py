@@ -40,7 +40,6 @@ PYCONFIG = """
 #include <time.h>
 #ifdef _WIN32
 #define MS_WINDOWS
-#define MS_WIN64
 #define NT_THREADS
 #else
 #define HAVE_PTHREAD_H 1
@@ -93,6 +92,8 @@ def compiles(target: str, module: str, source: str, folder: Path) -> bool:
 
 
 def main() -> int:
+    if absent := [command[0] for command in TARGETS.values() if not shutil.which(command[0])]:
+        sys.exit(f"cannot compile for other systems without {', '.join(absent)}")
     modules, failed = BUILD["extensions"](), False
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
         folder = Path(shutil.copytree(sysconfig.get_path("include"), Path(scratch, "include")))

@@ -5,7 +5,7 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-from cython_kernels.survival import instruction_set
+from stmomo_bridge._base.kernels import survival
 from stmomo_bridge._base.machine import cores
 
 from ._harness import Bench
@@ -20,7 +20,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(known):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
-    print(f"{cores()} cores, {instruction_set()}; wall time and peak memory added")
+    print(f"{cores()} cores, {survival.instruction_set()}; wall time and peak memory added")
     missed = []
     for scale in arguments.scale:
         for name in arguments.names or known:

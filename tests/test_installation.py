@@ -16,7 +16,7 @@ import typer
 from commands import run
 
 import stmomo_bridge as sb
-from stmomo_bridge._base import installation, machine
+from stmomo_bridge._base import installation, kernels, machine
 from stmomo_bridge._cli import _app, _doctor, _output
 from stmomo_bridge.r import _advice
 
@@ -160,3 +160,13 @@ def test_a_users_own_packages_and_ours_of_the_same_names_both_work(tmp_path):
         "from r_scripts.survival import theirs"
     )
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("asked, status", [("baseline", 0), ("sse9", 1)])
+def test_the_doctor_names_the_instructions_in_use(monkeypatch, asked, status):
+    monkeypatch.setenv("STMOMO_BRIDGE_INSTRUCTIONS", asked)
+    monkeypatch.delattr(kernels, "survival")
+    done = run("doctor --json")
+    found = json.loads(done.out)
+    assert (done.status, found["kernels"]) == (status, None if status else asked)
+    assert any("sse9" in fix for fix in found["fixes"]) == bool(status)

@@ -7,6 +7,7 @@ from importlib import metadata
 import typer
 
 from .._base import machine
+from .._base.errors import Error
 from .._base.installation import pip
 from .._base.version import VERSION
 from ._wording import spoken_as
@@ -29,6 +30,8 @@ def _kernels() -> tuple[str | None, str | None]:
     except ImportError as error:
         again = pip("install", "--force-reinstall", "--no-deps", ".")
         return None, f"the kernels do not load ({error}); in the project's folder, run {again}"
+    except Error as error:
+        return None, str(error)
     return survival.instruction_set(), None
 
 

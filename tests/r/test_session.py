@@ -101,6 +101,7 @@ def test_the_diagnosis_names_what_is_installed_even_without_rpy2(tmp_path):
 
 
 @pytest.mark.r
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork")
 def test_start_on_a_thread_then_fork_and_spawn(tmp_path):
     """Also: importing starts no R, and a workspace left in the folder is not loaded."""
     r("left <- 1; save(left, file = path)", path=str(tmp_path / ".RData"))

@@ -1,289 +1,302 @@
-"""The likelihood and the Newton step of a model whose predictor is a sum of products.
+"""The likelihood of a model whose predictor is a sum of products, and Newton's climb to its top.
 
-Cell c has the predictor ``offset[c] + sum_k theta[cells[c, 2k]] * theta[cells[c, 2k + 1]]``.
-``theta`` holds blocks of parameters such that a cell touches one block only, then the other
-parameters, then constants. The blocks are eliminated first, which leaves a small dense system.
+Cell (x, t) has the predictor ``offset + sum_k factor[2k] * factor[2k + 1]``. An even factor runs
+by age, and an odd one by year or by cohort, or is constant. ``layout`` has a row for each factor:
+its axis, its first position in ``theta`` and the step between its positions. ``free`` lists the
+estimated factors. The first ``size`` of them share an axis, along which the equations fall into
+blocks. Those are eliminated first, which leaves a small dense system.
+
+A stack of tables has one table for each row of ``thetas``, or one for all.
 """
 
 import numpy as np
 
-from libc.math cimport exp, log1p, sqrt
+from libc.math cimport INFINITY, sqrt
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
-cdef extern from *:
+from .vecmath cimport cloned, sb_exp, sb_log1p
+
+include "equations.pxi"
+
+# Thresholds on a step's product with the gradient, which is twice the gain that it promises.
+cdef double NEAR_THE_TOP = 10.0
+cdef double LEAST_DAMPING = 1e-12, FIRST_DAMPING = 1e-9
+
+
+cdef struct Data:
+    # Deaths and exposures are multiplied by the weights, which average one.
+    double* deaths
+    double* exposures
+    double* offset
+    bint binomial
+    double rounding
+
+
+cdef struct Climb:
+    Equations* equations
+    Data data
+    Point here, trial, rival
+    bint has_rival, curved
+    const unsigned char* fixed
+    unsigned char* held
+    unsigned char* aliased
+    unsigned char* spare
+    const double* line
+
+
+cdef cloned _load(
+    const Grid* grid, Data* data, const double* deaths, const double* exposures,
+    const double* weights,
+) noexcept nogil:
+    cdef Py_ssize_t x, t, used = 0, years = grid.years
+    cdef double weight, unit = 0.0, died = 0.0
+    cdef double* row
+    for t in range(grid.ages * years):
+        used += weights[t] > 0.0
+    for x in range(grid.ages):
+        row = data.deaths + x * grid.width
+        memcpy(row, weights + x * years, years * sizeof(double))
+        unit += sb_dot(row, grid.ones, years)
+    unit = used / unit
+    for x in range(grid.ages):
+        row = data.deaths + x * grid.width
+        for t in range(years):
+            weight = exposures[x * years + t] * (row[t] * unit)
+            data.exposures[x * grid.width + t] = weight if row[t] > 0.0 else 0.0
+        for t in range(years):
+            weight = deaths[x * years + t] * (row[t] * unit)
+            row[t] = weight if row[t] > 0.0 else 0.0
+        died += sb_dot(row, grid.ones, years)
+    data.rounding = 1e-6 + 1e-14 * died
+
+
+cdef cloned _add_terms(const Grid* grid, Point* point, double* table) noexcept nogil:
+    cdef Py_ssize_t x, f
+    _gather(grid, point)
+    for f in range(0, grid.factors, 2):
+        for x in range(grid.ages):
+            sb_add(
+                table + x * grid.width, point.values[f * grid.length + x],
+                _along(grid, point, f + 1, x), grid.width,
+            )
+
+
+cdef cloned _evaluate(const Grid* grid, const Data* data, Point* point) noexcept nogil:
+    """Each cell's negative log-likelihood (less a constant), score and information."""
+    cdef Py_ssize_t c, cells = grid.ages * grid.width
+    cdef double* loss = point.loss
+    cdef double* score = point.score
+    cdef double* information = point.information
+    cdef const double* deaths = data.deaths
+    cdef const double* exposures = data.exposures
+    cdef double odds, share
+    memcpy(loss, data.offset, cells * sizeof(double))
+    _add_terms(grid, point, loss)
+    for c in range(cells):
+        loss[c] = loss[c] if exposures[c] > 0.0 else 0.0
+    for c in range(cells):
+        information[c] = sb_exp(loss[c])
+    if data.binomial:
+        for c in range(cells):
+            loss[c] = exposures[c] * sb_log1p(information[c]) - deaths[c] * loss[c]
+        for c in range(cells):
+            odds = information[c]
+            share = 1.0 / (1.0 + odds)
+            score[c] = deaths[c] - exposures[c] * (odds * share)
+            information[c] = exposures[c] * (odds * share) * share
+    else:
+        for c in range(cells):
+            information[c] *= exposures[c]
+            loss[c] = information[c] - deaths[c] * loss[c]
+        for c in range(cells):
+            score[c] = deaths[c] - information[c]
+
+
+cdef inline double _gain(const Grid* grid, const Point* point, const Point* over) noexcept nogil:
+    """The rise in log-likelihood, summed cell by cell to keep its digits; NaN on overflow."""
+    return sb_total_difference(over.loss, point.loss, grid.ages * grid.width)
+
+
+cdef double _move(Climb* climb, const Point* start) noexcept nogil:
+    """Put the trial at the end of the last step from ``start``, and return its gain."""
+    cdef const Grid* grid = &climb.equations.grid
+    cdef Py_ssize_t i
+    for i in range(grid.parameters):
+        climb.trial.theta[i] = start.theta[i] + climb.equations.step[i]
+    _evaluate(grid, &climb.data, &climb.trial)
+    return _gain(grid, &climb.trial, &climb.here)
+
+
+cdef double _step_back(Climb* climb, bint blocks_only) noexcept nogil:
+    """Move the trial by a scoring step, of the blocks or of all but the age factors of products."""
+    cdef Equations* equations = climb.equations
+    cdef const Grid* grid = &equations.grid
+    cdef Py_ssize_t r, f, i
+    memcpy(climb.spare, climb.fixed, equations.count)
+    for r in range(equations.frees):
+        f = equations.free[r]
+        if (r >= equations.size) if blocks_only else (f > 0 and f % 2 == 0):
+            for i in range(_levels(grid, f)):
+                climb.spare[_position(grid, f, i)] = 1
+    _solve(equations, &climb.trial, climb.spare, climb.line, 0.0, 0.0)
+    return _move(climb, &climb.trial)
+
+
+cdef bint _advance(Climb* climb, double promised) noexcept nogil:
+    """Whether the trial, after the step, is higher.
+
+    Products make curved ridges, off which a straight step falls. With the age factors held the
+    model is linear, so one step leads back to the ridge; failing that, one of the blocks.
     """
-    #include "vecmath.h"
-
-    /* target[first:] -= sum over m of rows[m, column] * rows[m, first:]. Zeros are skipped. */
-    SB_CLONES static void sb_eliminate(double *__restrict target, const double *rows,
-                                       Py_ssize_t count, Py_ssize_t width, Py_ssize_t column,
-                                       Py_ssize_t first)
-    {
-        const double *held[4];
-        int waiting = 0;
-        for (Py_ssize_t m = 0; m < count; m++) {
-            if (rows[m * width + column] != 0.0)
-                held[waiting++] = rows + m * width;
-            if (waiting == 4) {
-                const double *a = held[0], *b = held[1], *c = held[2], *d = held[3];
-                const double wa = a[column], wb = b[column], wc = c[column], wd = d[column];
-                for (Py_ssize_t j = first; j < width; j++)
-                    target[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j];
-                waiting = 0;
-            }
-        }
-        for (int m = 0; m < waiting; m++) {
-            const double *a = held[m], wa = a[column];
-            for (Py_ssize_t j = first; j < width; j++)
-                target[j] -= wa * a[j];
-        }
-    }
-    """
-    void sb_eliminate(
-        double *target,
-        const double *rows,
-        Py_ssize_t count,
-        Py_ssize_t width,
-        Py_ssize_t column,
-        Py_ssize_t first,
-    ) noexcept nogil
-
-# A parameter is aliased when the others leave it less than this share of its information.
-cdef double ALIASED = 1e-12
+    cdef double gain = _move(climb, &climb.here)
+    if promised < climb.data.rounding and gain > -climb.data.rounding:
+        return True
+    if climb.curved and -INFINITY < gain < promised / 4.0:
+        gain = _step_back(climb, False)
+        if gain <= 0.0:
+            gain = _step_back(climb, True)
+    return gain > 0.0
 
 
-def evaluate(
-    const double[::1] theta,
-    const int[:, ::1] cells,
-    const double[::1] offset,
-    const double[::1] deaths,
-    const double[::1] exposures,
+cdef inline Py_ssize_t _moving(const unsigned char* held, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i, moving = count
+    for i in range(count):
+        moving -= held[i]
+    return moving
+
+
+cdef Py_ssize_t _climb(Climb* climb, Py_ssize_t steps, double tolerance) noexcept nogil:
+    """Move ``here`` up. Returns the rank at the top, or -1 if the climb ends at no maximum."""
+    cdef Equations* equations = climb.equations
+    cdef const Grid* grid = &equations.grid
+    cdef Py_ssize_t left, count = equations.count
+    cdef double promised, damping = 0.0
+    cdef bint exact = False, done
+    if _gain(grid, &climb.here, &climb.here) != 0.0:
+        return -1
+    for left in range(steps, 0, -1):
+        memcpy(climb.held, <const unsigned char*>climb.aliased if exact else climb.fixed, count)
+        _solve(equations, &climb.here, climb.held, climb.line, exact, damping)
+        promised = equations.promised
+        if exact and _moving(climb.held, count) < _moving(climb.aliased, count):
+            exact = False
+        elif _advance(climb, promised):
+            done = promised < tolerance and damping == 0.0
+            if not done and climb.has_rival:
+                if left * promised < _gain(grid, &climb.rival, &climb.trial):
+                    break
+            climb.here, climb.trial = climb.trial, climb.here
+            if done:
+                return _moving(climb.held, count)
+            exact = damping == 0.0 and promised < NEAR_THE_TOP
+            memcpy(climb.aliased, climb.held, count)
+            damping = damping / 10.0 if damping > LEAST_DAMPING else 0.0
+        elif exact:
+            exact = False
+        else:
+            damping = max(10.0 * damping, FIRST_DAMPING)
+    return -1
+
+
+def climb(
+    structure,
+    double[:, ::1] thetas,
+    const double[:, :, ::1] deaths,
+    const double[:, :, ::1] exposures,
+    const double[:, :, ::1] weights,
+    const double[:, ::1] offset,
     bint binomial,
+    const unsigned char[::1] fixed,
+    const double[:, ::1] lines,
+    Py_ssize_t steps,
+    double tolerance,
+    const double[::1] rival,
 ):
-    """Each cell's negative log-likelihood (less a constant), score and information; (3, cells).
+    """Move each row of ``thetas`` up the likelihood of its table, until a step promises less than
+    ``tolerance``. Returns the ranks there (-1 for no maximum), and the gains over ``rival``.
 
-    The last two are derivatives with respect to the predictor. Deaths and exposures come
-    multiplied by the weights.
+    ``structure`` is (layout, free, size, ages, years). Fisher scoring with Marquardt's damping
+    leads near the top. There the exact Hessian takes over, holding the parameters that scoring
+    found aliased. Those in ``fixed`` stay, and steps are orthogonal to ``lines``, as in ``solve``.
+    Unless ``rival`` is empty, a climb is given up once its pace could not catch that ``theta``
+    in the steps that are left.
     """
-    result = np.empty((3, cells.shape[0]))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t c, k
-    cdef double predictor, odds, expected
+    cdef _Workspace space = _Workspace(structure, thetas.shape[1], 3, 3)
+    cdef const Grid* grid = &space.equations.grid
+    cdef Py_ssize_t n, size = thetas.shape[1] * sizeof(double)
+    cdef Climb state
+    found = np.empty(thetas.shape[0], dtype=np.int64), np.zeros(thetas.shape[0])
+    cdef int64_t[::1] ranks = found[0]
+    cdef double[::1] gains = found[1]
+    cdef unsigned char[:, ::1] masks = np.empty((3, fixed.shape[0]), dtype=np.uint8)
+    state.equations, state.fixed, state.has_rival = &space.equations, &fixed[0], rival.shape[0]
+    state.held, state.aliased, state.spare = &masks[0, 0], &masks[1, 0], &masks[2, 0]
+    state.here, state.trial, state.rival = space.point(), space.point(), space.point()
+    state.data = Data(space.table(), space.table(), space.table(), binomial, 0.0)
+    state.curved = any([f > 0 and f % 2 == 0 for f in space.free])
     with nogil:
-        for c in range(cells.shape[0]):
-            predictor = offset[c]
-            for k in range(0, cells.shape[1], 2):
-                predictor += theta[cells[c, k]] * theta[cells[c, k + 1]]
-            odds = exp(predictor)
-            if binomial:
-                expected = exposures[c] * odds / (1.0 + odds)
-                out[0, c] = exposures[c] * log1p(odds) - deaths[c] * predictor
-                out[2, c] = expected / (1.0 + odds)
-            else:
-                expected = exposures[c] * odds
-                out[0, c] = expected - deaths[c] * predictor
-                out[2, c] = expected
-            out[1, c] = deaths[c] - expected
-    return result
-
-
-cdef class _System:
-    """The Newton equations. Each row of ``rows`` ends with its entry of the gradient.
-
-    ``blocks`` holds the diagonal blocks, a row for each parameter in one. The first rows of
-    ``rows`` join these to the other parameters, and become rows of the Cholesky factor in place;
-    the rest of the factor follows in pivot order. ``dense`` is the other parameters' own matrix.
-    """
-
-    cdef Py_ssize_t size, blocked, others, pivots
-    cdef double[:, ::1] blocks, rows, dense
-    cdef double[::1] scale, left
-    cdef Py_ssize_t[::1] order
-    cdef unsigned char[::1] held
-
-    def __init__(self, Py_ssize_t size, Py_ssize_t blocked, unsigned char[::1] held):
-        self.size, self.blocked, self.others = size, blocked, held.shape[0] - blocked
-        self.held, self.pivots = held, 0
-        self.blocks = np.zeros((blocked, size))
-        self.rows = np.zeros((held.shape[0], self.others + 1))
-        self.dense = np.zeros((self.others, self.others + 1))
-        self.scale, self.left = np.empty(self.others), np.empty(self.others)
-        self.order = np.empty(self.others, dtype=np.intp)
-
-    cdef void assemble(
-        self,
-        const double[::1] theta,
-        const int[:, ::1] cells,
-        const int[::1] free,
-        const double[::1] score,
-        const double[::1] information,
-        double curvature,
-    ) noexcept nogil:
-        """Sum each cell's few derivatives into the upper triangle, then mirror ``dense``."""
-        cdef Py_ssize_t size = self.size, blocked = self.blocked, others = self.others
-        cdef Py_ssize_t c, r, s, i, j
-        cdef double slope, entry
-        cdef double *row
-        cdef const int *cell
-        for c in range(cells.shape[0]):
-            cell = &cells[c, 0]
-            for r in range(free.shape[0]):
-                i, slope = cell[free[r]], theta[cell[free[r] ^ 1]]
-                row = &self.rows[i, 0] if r < size else &self.dense[i - blocked, 0]
-                row[others] += score[c] * slope
-                for s in range(r, free.shape[0]):
-                    entry = information[c] * slope * theta[cell[free[s] ^ 1]]
-                    if free[r] ^ 1 == free[s]:
-                        entry -= curvature * score[c]
-                    if s < size:
-                        self.blocks[i, s] += entry
-                    else:
-                        row[cell[free[s]] - blocked] += entry
-        self.mirror()
-
-    cdef void mirror(self) noexcept nogil:
-        cdef Py_ssize_t i, j
-        for i in range(self.others):
-            for j in range(i):
-                self.dense[i, j] = self.dense[j, i]
-
-    cdef void damp(self, double damping) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.blocked):
-            self.blocks[i, i % self.size] *= 1.0 + damping
-        for i in range(self.others):
-            self.scale[i] = self.dense[i, i]
-            self.dense[i, i] *= 1.0 + damping
-
-    cdef void substitute(self, const double[::1] restriction, Py_ssize_t bound) noexcept nogil:
-        """Write the step of parameter ``bound``, where ``restriction`` is 1, through the rest."""
-        cdef Py_ssize_t i, j
-        cdef double amount
-        cdef double *row
-        for i in range(self.blocked + self.others):
-            row = &self.rows[i, 0] if i < self.blocked else &self.dense[i - self.blocked, 0]
-            amount = row[bound]
-            for j in range(self.others):
-                row[j] -= amount * restriction[j]
-        for j in range(self.others + 1):
-            amount = self.dense[bound, j]
-            for i in range(self.others):
-                self.dense[i, j] -= amount * restriction[i]
-
-    cdef void factor_blocks(self) noexcept nogil:
-        cdef Py_ssize_t width = self.others + 1, i, r, m, j, first
-        cdef double whole, amount, inverse
-        for i in range(self.blocked):
-            r = i % self.size
-            first, whole = i - r, self.blocks[i, r]
-            for m in range(first, i):
-                amount = self.blocks[m, r]
-                for j in range(r, self.size):
-                    self.blocks[i, j] -= amount * self.blocks[m, j]
-                for j in range(width):
-                    self.rows[i, j] -= amount * self.rows[m, j]
-            if not self.blocks[i, r] > ALIASED * whole:
-                self.held[i] = 1
-            inverse = 0.0 if self.held[i] else 1.0 / sqrt(self.blocks[i, r])
-            for j in range(r, self.size):
-                self.blocks[i, j] *= inverse
-            for j in range(width):
-                self.rows[i, j] *= inverse
-
-    cdef void eliminate_blocks(self) noexcept nogil:
-        """Turn ``dense`` into its Schur complement."""
-        cdef Py_ssize_t i
-        for i in range(self.others):
-            sb_eliminate(&self.dense[i, 0], &self.rows[0, 0], self.blocked, self.others + 1, i, i)
-        self.mirror()
-
-    cdef void factor_others(self) noexcept nogil:
-        """Cholesky with pivoting on the share of information left. Unchosen ones end up held."""
-        cdef Py_ssize_t others = self.others, best, j
-        cdef double share, inverse
-        cdef double *row
-        for j in range(others):
-            self.left[j] = 0.0 if self.held[self.blocked + j] else self.dense[j, j]
-            self.held[self.blocked + j] = 1
-        while self.pivots < others:
-            best, share = -1, ALIASED
-            for j in range(others):
-                if self.left[j] > share * self.scale[j] and self.scale[j] > 0.0:
-                    best, share = j, self.left[j] / self.scale[j]
-            if best < 0:
-                return
-            row, inverse = &self.rows[self.blocked + self.pivots, 0], 1.0 / sqrt(self.left[best])
-            for j in range(others + 1):
-                row[j] = self.dense[best, j]
-            sb_eliminate(row, &self.rows[self.blocked, 0], self.pivots, others + 1, best, 0)
-            for j in range(others + 1):
-                row[j] *= inverse
-            for j in range(others):
-                self.left[j] -= row[j] * row[j]
-            row[best] = 1.0 / inverse
-            self.left[best], self.held[self.blocked + best] = 0.0, 0
-            self.order[self.pivots] = best
-            self.pivots += 1
-
-    cdef double back_substitute(self, double[::1] step) noexcept nogil:
-        """Fill ``step``, which comes as zeros, and return its product with the gradient."""
-        cdef Py_ssize_t blocked = self.blocked, others = self.others, i, j, r
-        cdef double total, gain = 0.0
-        for i in range(blocked + self.pivots - 1, -1, -1):
-            total = self.rows[i, others]
-            gain += total * total
-            for j in range(others):
-                total -= self.rows[i, j] * step[blocked + j]
-            if i >= blocked:
-                j = self.order[i - blocked]
-                step[blocked + j] = total / self.rows[i, j]
-            elif not self.held[i]:
-                r = i % self.size
-                for j in range(r + 1, self.size):
-                    total -= self.blocks[i, j] * step[i - r + j]
-                step[i] = total / self.blocks[i, r]
-        return gain
+        _copy_in(grid, &offset[0, 0], state.data.offset)
+        for n in range(thetas.shape[0]):
+            _load(
+                grid, &state.data, &deaths[n % deaths.shape[0], 0, 0],
+                &exposures[n % exposures.shape[0], 0, 0], &weights[n % weights.shape[0], 0, 0],
+            )
+            state.line = &lines[n % lines.shape[0], 0] if lines.shape[0] else NULL
+            memcpy(state.here.theta, &thetas[n, 0], size)
+            _evaluate(grid, &state.data, &state.here)
+            if state.has_rival:
+                memcpy(state.rival.theta, &rival[0], size)
+                _evaluate(grid, &state.data, &state.rival)
+            ranks[n] = _climb(&state, steps, tolerance)
+            memcpy(&thetas[n, 0], state.here.theta, size)
+            if state.has_rival:
+                gains[n] = _gain(grid, &state.here, &state.rival)
+    return found
 
 
 def solve(
+    structure,
     const double[::1] theta,
-    const int[:, ::1] cells,
-    const int[::1] free,
-    Py_ssize_t size,
-    Py_ssize_t blocked,
-    const double[::1] restriction,
-    const double[::1] score,
-    const double[::1] information,
+    const double[:, ::1] score,
+    const double[:, ::1] information,
     unsigned char[::1] held,
+    const double[::1] line,
     double curvature,
     double damping,
 ):
     """The Newton step, as long as ``theta``, and its product with the gradient.
 
-    ``free`` lists the columns of ``cells`` that are parameters, in the order of their positions;
-    the first ``size`` are in the blocks, which take up ``blocked`` positions. The step is
-    orthogonal to ``restriction`` (over the other parameters; zeros for none, else with 1 as its
-    largest value). It is 0 where ``held``, and parameters found aliased, or without positive
-    curvature, are added to ``held``. ``curvature`` is 0 for Fisher scoring and 1 for the exact
-    Hessian; ``damping`` is Marquardt's.
+    The step is orthogonal to ``line``, which is empty, or like ``theta`` and zero in the blocks.
+    It is 0 where ``held``, and parameters found aliased, or without positive curvature, are added
+    to ``held``. ``curvature`` is 0 for Fisher scoring and 1 for the exact Hessian; ``damping``
+    is Marquardt's.
     """
-    result = np.zeros(theta.shape[0])
-    cdef double[::1] step = result
-    cdef _System system = _System(size, blocked, held)
-    cdef Py_ssize_t bound = -1, j
-    cdef double gain
+    cdef _Workspace space = _Workspace(structure, theta.shape[0], 1, 0)
+    cdef Equations* equations = &space.equations
+    cdef Point point = space.point()
     with nogil:
-        for j in range(restriction.shape[0]):
-            if restriction[j] == 1.0:
-                bound = j
-        system.assemble(theta, cells, free, score, information, curvature)
-        system.damp(damping)
-        if bound >= 0:
-            system.substitute(restriction, bound)
-        system.factor_blocks()
-        system.eliminate_blocks()
-        system.factor_others()
-        gain = system.back_substitute(step)
-        for j in range(restriction.shape[0] if bound >= 0 else 0):
-            if j != bound:
-                step[blocked + bound] -= restriction[j] * step[blocked + j]
-    return result, gain
+        memcpy(point.theta, &theta[0], theta.shape[0] * sizeof(double))
+        _gather(&equations.grid, &point)
+        _copy_in(&equations.grid, &score[0, 0], point.score)
+        _copy_in(&equations.grid, &information[0, 0], point.information)
+        _solve(equations, &point, &held[0], &line[0] if line.shape[0] else NULL, curvature, damping)
+    return np.array(<double[: theta.shape[0]]>equations.step), equations.promised
+
+
+def predictors(structure, const double[:, ::1] thetas, const double[:, :, ::1] weights):
+    """The predictor of each row of ``thetas``, without the offset; 0 where there is no weight."""
+    cdef _Workspace space = _Workspace(structure, thetas.shape[1], 1, 0)
+    cdef const Grid* grid = &space.equations.grid
+    cdef Point point = space.point()
+    result = np.empty((thetas.shape[0], grid.ages, grid.years))
+    cdef double[:, :, ::1] out = result
+    cdef Py_ssize_t n
+    with nogil:
+        for n in range(thetas.shape[0]):
+            memcpy(point.theta, &thetas[n, 0], thetas.shape[1] * sizeof(double))
+            memset(point.loss, 0, grid.ages * grid.width * sizeof(double))
+            _add_terms(grid, &point, point.loss)
+            _copy_out(grid, point.loss, &weights[n % weights.shape[0], 0, 0], &out[n, 0, 0])
+    return result

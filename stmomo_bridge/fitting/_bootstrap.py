@@ -1,8 +1,8 @@
 """Parameter uncertainty, by refitting a model to resampled deaths."""
 
 import copy
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
@@ -34,8 +34,6 @@ from ._terms import labelled_terms, plot_terms
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PER_TASK = 8
-"""Refits in a task, unless the model has a ridge, on which one can take a second."""
 _OVERDISPERSED = 1.2
 """A dispersion that widens an interval by a tenth."""
 
@@ -163,21 +161,21 @@ def _resampled(fit: Fit, kind: str, death_type: str, stream: RandomStream, count
     return drawn.reshape(count, n_years, n_ages).transpose(0, 2, 1)
 
 
-def _deaths(fit: Fit, kind: str, tables: Floats) -> Iterator[Floats]:
+def _deaths(fit: Fit, kind: str, tables: Floats) -> Floats:
     """The deaths of each replicate, from what ``_resampled`` drew."""
-    problem, used = fit.problem, fit.problem.weights > 0
-    lives = problem.exposures[used]
-    expected = fitted_rates(problem, fit.parameters)[used] * lives
-    for deaths in np.array(tables, order="C"):
-        if kind == "residual":
+    problem, used, tables = fit.problem, fit.problem.weights > 0, np.array(tables, order="C")
+    if kind == "residual":
+        lives = problem.exposures[used]
+        expected = fitted_rates(problem, fit.parameters)[used] * lives
+        for deaths in tables:
             residuals = deaths[used] / np.sqrt(problem.weights[used])
             deaths[used] = _resampling.deaths_with(problem.model.link, residuals, expected, lives)
-        yield deaths
+    return tables
 
 
 def _refit(shared: tuple[Fit, Fitter, str], tables: Floats) -> list[Parameters | None]:
     fit, fitter, kind = shared
-    return fitter.refits(fit.parameters, np.array(list(_deaths(fit, kind, tables))))
+    return fitter.refits(fit.parameters, _deaths(fit, kind, tables))
 
 
 def _refits(
@@ -188,9 +186,10 @@ def _refits(
         # StMoMo does not return the deaths that it drew, so a copy of the stream draws them too.
         tables = _deaths(fit, kind, draw(copy.deepcopy(stream), n_boot))
         found = bootstrap_in_r(fit.problem, fit.parameters, n_boot, kind, death_type, stream)
-        return [if_finite(fit.problem, fit.parameters, *pair) for pair in zip(found, tables)]
+        problems = (replace(fit.problem, deaths=deaths) for deaths in tables)
+        return [if_finite(fit.problem, fit.parameters, *pair) for pair in zip(problems, found)]
     fitter = Fitter(fit.problem)
-    runs = blocks(n_boot, 1 if fitter.design.has_ridge else _PER_TASK)
+    runs = blocks(n_boot, fitter.tables_in_a_task)
     tasks = [draw(stream, run.stop - run.start) for run in runs]
     parts = spread(_refit, (fit, fitter, kind), tasks, label="Bootstrap")
     return [one for part in parts for one in part]

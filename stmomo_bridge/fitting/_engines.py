@@ -63,7 +63,7 @@ def _uniforms_drawn_by_r(design: Design, start: Parameters | None) -> int:
 
 def _warn_of_doubts(design: Design, parameters: Parameters) -> None:
     problem, constraint = design.problem, design.problem.model.const_fun
-    unbounded = unbounded_cells(problem, parameters, problem.deaths)
+    unbounded = unbounded_cells(problem, parameters)
     if unbounded.any():
         warn(
             f"the fitted rate runs to 0 (or q to 1) in {unbounded.sum()} cell(s), the first at "
@@ -88,6 +88,8 @@ def _warn_of_unloaded_cohorts(problem: FitProblem, parameters: Parameters) -> in
     if problem.model.constructor is None or parameters.gc is None:
         return 0
     unloaded, gc = unloaded_cohorts(problem, parameters), parameters.gc
+    if not unloaded.size:
+        return 0
     others = np.setdiff1d(np.flatnonzero(~np.isnan(gc)), unloaded)
     for at in unloaded if others.size else others:
         warn(

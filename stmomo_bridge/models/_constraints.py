@@ -4,22 +4,40 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, Numbers
 from .._base.errors import FitError, InputError, refusal
 from ._model import Model, trendless_cohorts
-from ._parameters import TERMS, OptionalTerm, Parameters, cohort_positions
+from ._parameters import TERMS, OptionalTerm, Parameters, Terms
 from ._problem import FitProblem
 
-_PREDICTOR_TOLERANCE = 1e-10
+PREDICTOR_TOLERANCE = 1e-10
+
+
+def _inverses(matrices: Floats) -> Floats:
+    """The pseudo-inverse of each matrix, or of one for all where they are the same."""
+    if matrices.ndim > 2 and (matrices == matrices[0]).all():
+        matrices = matrices[0]
+    return np.linalg.pinv(matrices)
 
 
 def _polynomial_trend(gc: Floats, degree: int) -> Floats:
     """The least-squares polynomial through the estimated cohorts, at every cohort."""
-    basis = np.vander(np.linspace(-1.0, 1.0, len(gc)), degree + 1)
-    known = ~np.isnan(gc)
-    return basis @ np.linalg.lstsq(basis[known], gc[known], rcond=None)[0]
+    basis = np.vander(np.linspace(-1.0, 1.0, gc.shape[-1]), degree + 1)
+    known = ~np.isnan(gc)[..., None]
+    return (basis @ (_inverses(basis * known) @ np.where(known, gc[..., None], 0.0)))[..., 0]
+
+
+def _origins(kt: Floats, origin: str) -> Floats:
+    """(..., N, 1): each index's mean over the estimated years, or its first or last estimate."""
+    known = ~np.isnan(kt)
+    if origin != "sum":
+        count = known.cumsum(axis=-1)
+        known &= count == (1 if origin == "first" else count[..., -1:])
+    total = np.where(known, kt, 0.0).sum(axis=-1, keepdims=True)
+    return total / known.sum(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -51,24 +69,30 @@ class StandardConstraint:
         wxt: Floats,
         ages: Ints,
     ) -> Mapping[str, Numbers | None]:
+        return self.moved(Terms(ax, bx, kt, b0x, gc))._asdict()
+
+    def moved(self, terms: Terms) -> Terms:
+        """The equivalent terms that meet the constraints, for one fit or for many."""
+        ax, bx, kt, b0x, gc = terms
         if gc is not None and b0x is not None:
             trend = _polynomial_trend(gc, self.cohort_degree)
             gc = gc - trend
-            removed = b0x[:, None] * trend[cohort_positions(*wxt.shape)]
+            by_cell = sliding_window_view(trend, kt.shape[-1], axis=-1)[..., ::-1, :]
             if ax is not None:
-                ax, removed = ax + removed[:, 0], removed - removed[:, :1]
+                ax = ax + b0x * by_cell[..., 0]
             if ax is None or self.cohort_degree > 0:
-                kt = kt + np.linalg.pinv(bx) @ removed
+                taken = (_inverses(bx) * b0x[..., None, :]) @ np.ascontiguousarray(by_cell)
+                kt = kt + (taken if ax is None else taken - taken[..., :1])
         if ax is not None:
-            known = kt[:, ~np.isnan(kt[0])]
-            level = {"sum": known.mean(axis=1), "first": known[:, 0], "last": known[:, -1]}
-            ax, kt = ax + bx @ level[self.origin], kt - level[self.origin][:, None]
+            level = _origins(kt, self.origin)
+            ax, kt = ax + (bx @ level)[..., 0], kt - level
         if "bx" in self.unit_sums:
-            total = np.nansum(bx, axis=0)
-            bx, kt = bx / total, kt * total[:, None]
+            total = np.nansum(bx, axis=-2)
+            bx, kt = bx / total[..., None, :], kt * total[..., None]
         if "b0x" in self.unit_sums and gc is not None and b0x is not None:
-            b0x, gc = b0x / np.nansum(b0x), gc * np.nansum(b0x)
-        return {"ax": ax, "bx": bx, "kt": kt, "b0x": b0x, "gc": gc}
+            total = np.nansum(b0x, axis=-1, keepdims=True)
+            b0x, gc = b0x / total, gc * total
+        return Terms(ax, bx, kt, b0x, gc)
 
 
 def _changed_terms(raw: Parameters, returned: object) -> dict[str, Floats]:
@@ -115,7 +139,7 @@ def constrain(problem: FitProblem, raw: Parameters) -> Parameters:
     result = Parameters(**fields)
     before = raw.predictor()
     moved = np.abs(result.predictor() - before) / np.maximum(np.abs(before), 1.0)
-    wrong = ~(moved <= _PREDICTOR_TOLERANCE) & (problem.weights > 0)
+    wrong = ~(moved <= PREDICTOR_TOLERANCE) & (problem.weights > 0)
     if wrong.any():
         raise FitError(
             f"the constraint changes the fitted rates (the predictor moves by {moved[wrong][0]:.1e}"

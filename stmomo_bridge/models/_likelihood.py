@@ -39,13 +39,13 @@ def deviance_residuals(problem: FitProblem, parameters: Parameters) -> Floats:
     return np.sign(problem.deaths - expected) * np.sqrt(weights * unit)
 
 
-def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats) -> Flags:
+def unbounded_cells(problem: FitProblem, parameters: Parameters) -> Flags:
     """The cells whose predictor has run off to infinity, for want of deaths or of survivors.
 
     The engines stop at different depths, so the usual cause is read from the data: an age, year
     or cohort that has a term of its own and no deaths at all.
     """
-    model, used = problem.model, problem.weights > 0
+    model, used, deaths = problem.model, problem.weights > 0, problem.deaths
     unbounded = np.zeros_like(used)
     sides = {1: deaths, -1: problem.exposures - deaths} if model.link == "logit" else {1: deaths}
     for sign, counts in sides.items():
@@ -60,13 +60,22 @@ def unbounded_cells(problem: FitProblem, parameters: Parameters, deaths: Floats)
     return unbounded & used
 
 
+def may_run_off(problem: FitProblem, deaths: Floats, exposures: Floats, weights: Floats) -> Flags:
+    """For each of some (n, A, Y) tables, whether it could have ``unbounded_cells`` at all."""
+    extreme = deaths == 0
+    if problem.model.link == "logit":
+        extreme = extreme | (deaths == exposures)
+    found = (extreme & (weights > 0)).any(axis=(1, 2))
+    return np.broadcast_to(found, max(len(found), len(exposures)))
+
+
 def if_finite(
-    problem: FitProblem, fitted: Parameters, refitted: Parameters | None, deaths: Floats
+    problem: FitProblem, fitted: Parameters, other: FitProblem, refitted: Parameters | None
 ) -> Parameters | None:
-    """None for a refit to other deaths in which a term of the fit has run off to infinity."""
-    if refitted is None or not (lost := unbounded_cells(problem, refitted, deaths)).any():
+    """None for a refit to other data in which a term of the fit has run off to infinity."""
+    if refitted is None or not (lost := unbounded_cells(other, refitted)).any():
         return refitted
-    return None if (lost & ~unbounded_cells(problem, fitted, problem.deaths)).any() else refitted
+    return None if (lost & ~unbounded_cells(problem, fitted)).any() else refitted
 
 
 def log_likelihood(problem: FitProblem, parameters: Parameters) -> float:

@@ -1,14 +1,27 @@
 """The parameters of a generalised age-period-cohort model."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, frozen
 from .._base.results import Frozen, span
 
-TERMS = ("ax", "bx", "kt", "b0x", "gc")
 OptionalTerm = Floats | None
+
+
+class Terms(NamedTuple):
+    """The arrays of ``Parameters``, or of many of them along a further first axis."""
+
+    ax: OptionalTerm
+    bx: Floats
+    kt: Floats
+    b0x: OptionalTerm
+    gc: OptionalTerm
+
+
+TERMS = Terms._fields
 
 
 def cohort_labels(ages: Ints, years: Ints) -> Ints:
@@ -70,6 +83,18 @@ class Parameters(Frozen):
         if self.b0x is not None and self.gc is not None:
             total += self.b0x[:, None] * self.gc[cohort_positions(*total.shape)]
         return total
+
+
+def terms_of(parameters: Parameters) -> Terms:
+    """The arrays alone."""
+    return Terms(*(getattr(parameters, name) for name in TERMS))
+
+
+def unstacked(many: Terms, ages: Ints, years: Ints) -> list[Parameters]:
+    """The parameters along the first axis of some terms, whose memory they share."""
+    nothing = [None] * len(many.kt)
+    terms = (nothing if term is None else frozen(np.ascontiguousarray(term)) for term in many)
+    return [Parameters(ages, years, *one) for one in zip(*terms)]
 
 
 def relabelled(old: Parameters, ages: Ints, years: Ints) -> Parameters:

@@ -1,6 +1,5 @@
 """What an engine is asked to fit: a model and a checked window of data."""
 
-from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Annotated, TypedDict, Unpack
 
@@ -92,7 +91,8 @@ def engine_option(engine: str) -> str:
 
 def _among(name: str, wanted: Wholes | None, available: Ints, holder: str) -> Ints:
     """The positions of the wanted labels, in rising order."""
-    if wanted is None or (isinstance(wanted, Sized) and np.asarray(wanted).size == 0):
+    empty = isinstance(wanted, (range, list, tuple, set)) and not wanted
+    if wanted is None or empty or getattr(wanted, "size", 1) == 0:
         return np.empty(0, dtype=np.int64)
     labels = checks.integers(name, sorted(wanted) if isinstance(wanted, set) else wanted)
     found = np.minimum(np.searchsorted(available, labels), len(available) - 1)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, blocks
 from .._base.errors import FitError
 from .._base.parallel import single_threaded_blas, spread
 from ..data._conversion import m_from_q
 from ..fitting._fit import Fit
-from ..models._likelihood import inverse_link, unbounded_cells
+from ..models._likelihood import inverse_link
 from ..models._native._fitter import Fitter
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
@@ -43,38 +43,34 @@ def hidden_years(count: int, h: int) -> list[slice]:
 
 
 def filled_forward(kt: Floats) -> Floats:
-    """(N, Y) indexes, each gap filled from the year before it with the end-point drift."""
-    years = np.arange(kt.shape[1])
-    seen = years[~np.isnan(kt).any(axis=0)]
-    drift = (kt[:, seen[-1]] - kt[:, seen[0]]) / (seen[-1] - seen[0])
-    before = seen[np.maximum(np.searchsorted(seen, years, side="right") - 1, 0)]
-    return np.where(years < seen[0], np.nan, kt[:, before] + np.outer(drift, years - before))
+    """(..., N, Y) indexes, each gap filled from the year before it with the end-point drift."""
+    years, seen = np.arange(kt.shape[-1]), ~np.isnan(kt).any(axis=-2, keepdims=True)
+    before = np.maximum.accumulate(np.where(seen, years, 0), axis=-1)
+    first, last = seen.argmax(axis=-1)[..., None], before[..., -1:]
+    start, end, latest = (np.take_along_axis(kt, at, axis=-1) for at in (first, last, before))
+    filled = latest + (end - start) / (last - first) * (years - before)
+    return np.where(years < first, np.nan, filled)
 
 
-def _prediction(problem: FitProblem, start: Parameters, slack: int, gap: slice) -> Floats | None:
-    """Log m in the last year of a gap, from all the other years; None if the refit fails.
-
-    A gap so long that no cohorts tie its two sides together leaves the prediction arbitrary.
-    """
-    weights = problem.weights.copy()
-    weights[:, gap] = 0.0
-    fold = replace(problem, weights=weights)
-    fitter = Fitter(fold)
-    try:
-        refitted = fitter.fit(start)
-    except FitError:
-        return None
-    bounded = ~unbounded_cells(problem, start, problem.deaths)
-    if fitter.design.slack > slack or unbounded_cells(fold, refitted, fold.deaths)[bounded].any():
-        return None
-    predictor = replace(refitted, kt=filled_forward(refitted.kt)).predictor()[:, gap.stop - 1]
-    if problem.model.link == "log":
-        return predictor
-    return np.log(m_from_q(inverse_link("logit", predictor)))
-
-
-def _fold(members: Sequence[tuple[FitProblem, Parameters, int]], gap: slice) -> list[Floats | None]:
-    return [_prediction(*member, gap) for member in members]
+def _predictions(
+    members: Sequence[tuple[Fitter, Parameters]], task: tuple[int, Sequence[slice]]
+) -> list[Floats | None]:
+    """One model's log m in the last year of each gap, from all the other years; None if the refit
+    fails. A gap so long that no cohorts tie its two sides together leaves it arbitrary."""
+    (fitter, start), gaps = members[task[0]], task[1]
+    problem = fitter.design.problem
+    weights = np.tile(problem.weights, (len(gaps), 1, 1))
+    for table, gap in zip(weights, gaps):
+        table[:, gap] = 0.0
+    refits = fitter.refits(start, weights=weights)
+    filled = filled_forward(np.array([(one or start).kt for one in refits]))
+    predictions = []
+    for one, kt, gap in zip(refits, filled, gaps):
+        column = one and replace(one, kt=kt).predictor()[:, gap.stop - 1].copy()
+        if column is not None and problem.model.link == "logit":
+            column = np.log(m_from_q(inverse_link("logit", column)))
+        predictions.append(column)
+    return predictions
 
 
 def _informative(problem: FitProblem, gap: slice) -> bool:
@@ -104,15 +100,21 @@ def stacking(fits: Sequence[Fit], h: int, method: str) -> Weighing:
     The regression takes the cells that every model predicts, so a failed refit costs its fold.
     """
     first, regress = fits[0].problem, ridge if method == "ridge" else non_negative
-    members = [(one.problem, one.parameters, Fitter(one.problem).design.slack) for one in fits]
+    members = [(Fitter(one.problem), one.parameters) for one in fits]
     gaps = [gap for ahead in range(1, h + 1) for gap in hidden_years(first.years.size, ahead)]
     gaps = [gap for gap in gaps if _informative(first, gap)]
     predicted = np.full((h, *first.weights.shape, len(fits)), np.nan)
-    failed, folds = np.zeros((h, len(fits)), dtype=np.int64), np.zeros(h, dtype=np.int64)
-    for gap, columns in zip(gaps, spread(_fold, members, gaps, label="Cross-validating")):
-        row = gap.stop - gap.start - 1
-        folds[row] += 1
-        for model, column in enumerate(columns):
+    failed = np.zeros((h, len(fits)), dtype=np.int64)
+    folds = np.bincount([gap.stop - gap.start - 1 for gap in gaps], minlength=h).astype(np.int64)
+    tasks = [
+        (model, gaps[run])
+        for model, (fitter, _) in enumerate(members)
+        for run in blocks(len(gaps), fitter.tables_in_a_task)
+    ]
+    parts = spread(_predictions, members, tasks, label="Cross-validating")
+    for columns, (model, hidden) in zip(parts, tasks):
+        for gap, column in zip(hidden, columns):
+            row = gap.stop - gap.start - 1
             if column is None:
                 failed[row, model] += 1
             else:

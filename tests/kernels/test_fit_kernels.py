@@ -9,6 +9,7 @@ import stmomo_bridge as sb
 from cython_kernels import counts, newton
 from stmomo_bridge.fitting import _resampling
 from stmomo_bridge.models._native._design import Design
+from stmomo_bridge.models._native._fitter import Fitter
 from stmomo_bridge.models._problem import pose
 
 MODELS = [
@@ -23,19 +24,32 @@ MODELS = [
 ]
 
 
-def evaluate_twin(theta, cells, offset, deaths, exposures, binomial):
-    predictor = offset + (theta[cells[:, ::2]] * theta[cells[:, 1::2]]).sum(axis=1)
-    if binomial:
-        q = special.expit(predictor)
-        loss = exposures * np.logaddexp(0, predictor) - deaths * predictor
-        return loss, deaths - exposures * q, exposures * q * special.expit(-predictor)
-    expected = exposures * np.exp(predictor)
-    return expected - deaths * predictor, deaths - expected, expected
+def cells_of(design):
+    """(cells, factors): the position in theta of each value that a cell with weight reads."""
+    age, year = np.nonzero(design.used)
+    levels = age, year, year - age + len(design.used) - 1, 0 * age
+    return np.transpose([first + step * levels[axis] for axis, first, step in design.structure[0]])
+
+
+def evaluate_twin(design, theta):
+    """Each cell's loss, and tables of the scores and the information."""
+    problem, used, cells = design.problem, design.used, cells_of(design)
+    weights = problem.weights[used] / problem.weights[used].mean()
+    deaths, exposures = problem.deaths[used] * weights, problem.exposures[used] * weights
+    predictor = problem.offset[used] + (theta[cells[:, ::2]] * theta[cells[:, 1::2]]).sum(axis=1)
+    total = exposures * np.exp(predictor)
+    tables = np.zeros((2, *used.shape))
+    tables[:, used] = deaths - total, total
+    if problem.model.link == "logit":
+        total, q = exposures * np.logaddexp(0, predictor), special.expit(predictor)
+        tables[:, used] = deaths - exposures * q, exposures * q * special.expit(-predictor)
+    return total - deaths * predictor, *tables
 
 
 def equations(design, theta, score, information, curvature=0.0, damping=0.0):
     """The gradient and minus the Hessian, from the dense Jacobian."""
-    cells, count = design.cells, design.count
+    cells, count = cells_of(design), design.count
+    score, information = score[design.used], information[design.used]
     jacobian, second = np.zeros((len(cells), len(theta))), np.zeros((len(theta), len(theta)))
     for column in range(cells.shape[1]):
         jacobian[np.arange(len(cells)), cells[:, column]] += theta[cells[:, column ^ 1]]
@@ -45,30 +59,73 @@ def equations(design, theta, score, information, curvature=0.0, damping=0.0):
     return (jacobian.T @ score)[:count], hessian[:count, :count]
 
 
-def somewhere(model, ew):
-    design, rng = Design(pose(model, ew, exclude_years=2000, **SMALL)), np.random.default_rng(0)
-    count = len(design.cells)
-    return design, design.arbitrary(3), rng.normal(size=count), rng.uniform(500, 5000, count)
+def somewhere(model, ew, **window):
+    design = Design(pose(model, ew, exclude_years=2000, **{**SMALL, **window}))
+    rng, shape = np.random.default_rng(0), design.used.shape
+    tables = design.used * [rng.normal(size=shape), rng.uniform(500, 5000, shape)]
+    return design, design.arbitrary(3), *tables
 
 
-@pytest.mark.parametrize("binomial", [False, True])
+def solve(design, theta, score, information, held, curvature=0.0, damping=0.0, line=np.empty(0)):
+    return newton.solve(design.structure, theta, score, information, held, line, curvature, damping)
+
+
+def climb(design, theta, steps, tolerance, rival=np.empty(0)):
+    """Where the kernel's climb ends, the rank there, and the gain over the rival."""
+    problem, thetas = design.problem, theta[None].copy()
+    tables = problem.deaths[None], problem.exposures[None], problem.weights[None], problem.offset
+    free, lines, logit = design.holding([]), thetas[:0], problem.model.link == "logit"
+    (rank,), (gain,) = newton.climb(
+        design.structure, thetas, *tables, logit, free, lines, steps, tolerance, rival
+    )
+    return thetas[0], rank, gain
+
+
+@pytest.mark.parametrize("link", ["log", "logit"])
 @pytest.mark.parametrize("offset", [-3.0, -600.0, 25.0])
-def test_evaluate(ew, binomial, offset):
-    design, theta, _, exposures = somewhere(sb.rh(cohort_age_fun="NP"), ew)
-    deaths = np.floor(exposures % 7)
-    arguments = theta, design.cells, np.full(len(deaths), offset), deaths, exposures, binomial
+def test_the_likelihood(ew, link, offset):
+    weights = np.linspace(1, 2, len(SMALL["ages"]))
+    design, theta, *_ = somewhere(sb.rh(link, "NP"), ew, offset=offset, weights=weights)
+    rival = design.arbitrary(4)
+    changes = evaluate_twin(design, rival)[0] - evaluate_twin(design, theta)[0]
     # The rounding of the predictor, 1e-16 of up to 600, is a relative error in its exponential.
-    np.testing.assert_allclose(newton.evaluate(*arguments), evaluate_twin(*arguments), 1e-12, 1e-11)
+    gain = climb(design, theta, 0, 0.0, rival)[2]
+    assert gain == pytest.approx(changes.sum(), abs=1e-12 * np.abs(changes).sum())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_predictors(ew, model):
+    design, theta, *_ = somewhere(model, ew)
+    values, expected = theta[cells_of(design)], np.zeros(design.used.shape)
+    expected[design.used] = (values[:, ::2] * values[:, 1::2]).sum(axis=1)
+    found = newton.predictors(design.structure, theta[None], design.problem.weights[None])
+    np.testing.assert_allclose(found[0], expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_climb_takes_scoring_steps_and_ends_where_the_gradient_is_zero(ew, model):
+    design = somewhere(model, ew)[0]
+    top = design.pack(Fitter(design.problem).fit())
+    start = top + 1e-6 * (design.arbitrary() - design.zeros())
+    step, _ = solve(design, start, *evaluate_twin(design, start)[1:], design.holding([]))
+    once, rank, _ = climb(design, start, 1, 0.0)
+    assert rank == -1
+    np.testing.assert_allclose(once, start + step, rtol=0, atol=1e-9)
+    end, rank, _ = climb(design, start, 20, 1e-9)
+    gradient, hessian = equations(design, end, *evaluate_twin(design, end)[1:])
+    assert rank == design.rank
+    assert (np.abs(gradient) <= 1e-7 * np.sqrt(np.diag(hessian))).all()
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("curvature", "damping"), [(0.0, 0.0), (0.0, 0.01), (1.0, 0.0)])
-def test_solve(ew, model, curvature, damping):
-    design, *point = somewhere(model, ew)
+@pytest.mark.parametrize("ages", [SMALL["ages"], range(66, 75)])
+def test_solve(ew, model, curvature, damping, ages):
+    design, *point = somewhere(model, ew, ages=ages)
     held = design.holding([])
     if curvature:
-        design.solve(*point, held)
-    step, promised = design.solve(*point, held, curvature=curvature, damping=damping)
+        solve(design, *point, held)
+    step, promised = solve(design, *point, held, curvature, damping)
     gradient, hessian = equations(design, *point, curvature, damping)
     free, expected = np.flatnonzero(held == 0), np.zeros(len(step))
     expected[free] = np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
@@ -81,7 +138,7 @@ def test_solve(ew, model, curvature, damping):
 
 def test_a_restricted_step_is_lagranges(ew):
     design, *point = somewhere(sb.rh(), ew)
-    step, _ = design.solve(*point, design.holding([]), same_trend=True)
+    step, _ = solve(design, *point, design.holding([]), line=design.cohort_line)
     gradient, hessian = equations(design, *point)
     line = design.cohort_line[: design.count]
     bordered = np.block([[hessian, line[:, None]], [line, 0.0]])
@@ -91,10 +148,14 @@ def test_a_restricted_step_is_lagranges(ew):
     assert step @ design.cohort_line == pytest.approx(0, abs=1e-12)
 
 
-def test_the_blocks_alone_step_as_if_all_else_were_held(ew):
+@pytest.mark.parametrize("factors", [[2], [2, 4], [3, 5], [0, 2, 4], [0, 2, 3, 4, 5]])
+def test_factors_that_are_held_whole_leave_the_equations(ew, factors):
     design, *point = somewhere(sb.rh(cohort_age_fun="NP"), ew)
-    expected, _ = design.solve(*point, design.holding(design.free[design.size :]))
-    np.testing.assert_allclose(design.solve_blocks(*point, design.holding([])), expected, 1e-12)
+    step, _ = solve(design, *point, held := design.holding(factors))
+    gradient, hessian = equations(design, *point)
+    free = np.flatnonzero(design.holding(factors) == 0)
+    assert not step[: design.count][held == 1].any()
+    np.testing.assert_allclose((hessian @ step[: design.count])[free], gradient[free], 0, 1e-8)
 
 
 def test_small_counts_invert_the_distribution_function():

@@ -8,7 +8,7 @@ from ._design import Design
 
 def _flat_directions(design: Design) -> Floats:
     """An orthonormal basis, like ``theta`` in each column, of the moves that change no cell."""
-    zeros, ones, held = design.zeros(), np.ones(len(design.cells)), design.holding([])
+    zeros, ones, held = design.zeros(), design.used.astype(np.float64), design.holding([])
     design.solve(zeros, ones, ones, held)
     aliased = np.flatnonzero(held.astype(bool) & design.seen[: design.count])
     directions = np.zeros((len(zeros), len(aliased)))
@@ -31,8 +31,7 @@ def _zeroed_first(design: Design) -> list[int]:
     plain: list[int] = []
     for k, function in enumerate(functions):
         if function is not None:
-            positions = design.positions[2 * k + 1 if k else 0]
-            levels = positions[design.seen[positions]].tolist()
+            levels = design.seen_positions(2 * k + 1 if k else 0).tolist()
             plain += levels[:1] if function == "1" and order else []
             order += levels
     return plain + order[::-1]

@@ -1,5 +1,6 @@
 """A problem laid out for the Newton kernel: one vector of values, and who multiplies whom."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,10 +10,18 @@ from ..._base import checks
 from ..._base.arrays import Floats, Ints
 from ..._base.kernels import newton
 from .._model import age_values, trendless_cohorts
-from .._parameters import Parameters, cohort_positions
-from .._problem import FitProblem
+from .._parameters import Parameters, Terms, terms_of
+from .._problem import FitProblem, Flags
 
 Mask = NDArray[np.uint8]
+_AGE, _YEAR, _COHORT, _CONSTANT = range(4)
+"""What a factor runs by, as the kernel numbers it."""
+
+
+def detrended(thetas: Floats, lines: Floats) -> Floats:
+    """``thetas`` with no linear trend in their cohort indexes."""
+    along, squares = ((lines * table).sum(axis=-1, keepdims=True) for table in (thetas, lines))
+    return thetas - lines * along / np.maximum(squares, 0.5)
 
 
 class Design:
@@ -24,72 +33,94 @@ class Design:
     The parameters of one age, or of one year, whichever leaves fewer others, form the blocks.
     ``free_ages`` lists the estimated age factors of products; without any, the model is linear.
     With one and a cohort term it ``has_ridge``: a trend passes almost freely between the indexes.
+    Tables are (A, Y). A method that takes ``thetas`` takes one, or a row for each of many.
     """
 
     def __init__(self, problem: FitProblem) -> None:
         self.problem = problem
         self.used = problem.weights > 0
         n_ages, n_years = self.used.shape
-        age, year = np.nonzero(self.used)
         bx, b0x = age_values(problem.model, problem.ages)
         self.period_terms = range(1, 1 + bx.shape[1])
         self.cohort_term = None if b0x is None else 1 + bx.shape[1]
 
-        # Each factor's values (NaN for those to estimate), and which of them each cell reads.
+        # Each factor's values (NaN for those to estimate), and its axis.
         static = np.full(n_ages, np.nan if problem.model.static_age_fun else 0.0)
-        factors = [(static, age), (np.ones(1), np.zeros_like(age))]
+        factors = [(static, _AGE), (np.ones(1), _CONSTANT)]
         for column in bx.T:
-            factors += [(column, age), (np.full(n_years, np.nan), year)]
+            factors += [(column, _AGE), (np.full(n_years, np.nan), _YEAR)]
         if b0x is not None:
-            cohort = cohort_positions(n_ages, n_years)[self.used]
-            factors += [(b0x, age), (np.full(n_ages + n_years - 1, np.nan), cohort)]
+            factors += [(b0x, _AGE), (np.full(n_ages + n_years - 1, np.nan), _COHORT)]
         self.free_ages = [f for f in range(2, len(factors), 2) if np.isnan(factors[f][0][0])]
         self.several_terms = len(factors) > 4  # Beside the static one.
         self.has_ridge = b0x is not None and bool(self.free_ages)
+        self._axes = [axis for _, axis in factors]
         self._lay_out([values for values, _ in factors])
 
-        self.cells = np.empty((len(age), len(factors)), dtype=np.intc)
-        self._template = np.empty(sum(map(len, self.positions)))
-        self.seen = np.zeros(len(self._template), dtype=bool)
-        for f, (values, read) in enumerate(factors):
-            self.cells[:, f] = self.positions[f][read]
-            self._template[self.positions[f]] = values
-            self.seen[self.positions[f]] = np.bincount(read, minlength=len(values)) > 0
-        self.seen[self.count :] = True
-        self.cohort_line = self._cohort_line()
+        self._template = np.empty(sum(len(values) for values, _ in factors))
+        for positions, (values, _) in zip(self.positions, factors):
+            self._template[positions] = values
+        self.seen = self.seen_in(self.used)
+        self.cohort_line = self.lines_of(self.seen)
 
     def _lay_out(self, factors: list[Floats]) -> None:
         free = [f for f, values in enumerate(factors) if np.isnan(values[0])]
         by_age, by_year = [f for f in free if f % 2 == 0], [2 * k + 1 for k in self.period_terms]
         block = max(by_age, by_year, key=lambda group: sum(len(factors[f]) for f in group))
         others = [f for f in free if f not in block]
-        self.free = np.array(block + others, dtype=np.intc)
-        self.size = len(block)
-        self.blocked = sum(len(factors[f]) for f in block)
-        self.count = self.blocked + sum(len(factors[f]) for f in others)
+        blocked = sum(len(factors[f]) for f in block)
+        self.count = blocked + sum(len(factors[f]) for f in others)
         checks.fits_in_memory(
             "the fit's equations",
-            2.0 * self.count * (self.count - self.blocked),
+            2.0 * self.count * (self.count - blocked),
             "use fewer ages, years or terms",
         )
-        positions = {f: np.arange(r, self.blocked, self.size) for r, f in enumerate(block)}
-        start = self.blocked
+        positions = {f: slice(r, blocked, len(block)) for r, f in enumerate(block)}
+        start = blocked
         for f in others + [f for f in range(len(factors)) if f not in free]:
-            positions[f] = np.arange(start, start + len(factors[f]))
+            positions[f] = slice(start, start + len(factors[f]), 1)
             start += len(factors[f])
-        self.positions: list[Ints] = [positions[f] for f in range(len(factors))]
+        self.positions = [positions[f] for f in range(len(factors))]
+        layout = [
+            (axis, at.start, 0 if axis == _CONSTANT else at.step)
+            for axis, at in zip(self._axes, self.positions)
+        ]
+        lists = np.array(layout, dtype=np.int64), np.array(block + others, dtype=np.int64)
+        self.structure = *lists, len(block), self.used.shape[0], self.used.shape[1]
 
-    def _cohort_line(self) -> Floats:
-        """Like ``theta``: c - mean c for each cohort c that has weight, and 0 elsewhere."""
-        line = np.zeros(len(self._template))
+    def seen_in(self, used: Flags) -> Flags:
+        """Like ``theta``, for each table of the cells in use: the values that some cell reads."""
+        *many, n_ages, n_years = used.shape
+        read = {_AGE: used.any(axis=-1), _YEAR: used.any(axis=-2)}
         if self.cohort_term is not None:
-            cohorts = self.positions[-1][self.seen[self.positions[-1]]]
-            line[cohorts] = cohorts - cohorts.mean()
-        return line
+            # Rows that are read back one place shorter move each cohort into a column.
+            skewed = np.zeros((*many, n_ages, n_ages + n_years), dtype=bool)
+            skewed[..., :n_years] = used[..., ::-1, :]
+            skewed = skewed.reshape(*many, -1)[..., :-n_ages].reshape(*many, n_ages, -1)
+            read[_COHORT] = skewed.any(axis=-2)
+        seen = np.ones((*many, len(self._template)), dtype=bool)
+        for f in filter(self.estimated, range(len(self.positions))):
+            seen[..., self.positions[f]] = read[self._axes[f]]
+        return seen
+
+    def lines_of(self, seen: Flags) -> Floats:
+        """Like ``seen``: c - mean c for each cohort c that has weight, and 0 elsewhere."""
+        lines = np.zeros(seen.shape)
+        if self.cohort_term is not None:
+            at = self.positions[-1]
+            known, cohorts = seen[..., at], np.arange(at.start, at.stop)
+            mean = (known @ cohorts) / np.maximum(known.sum(axis=-1), 1)
+            lines[..., at] = np.where(known, cohorts - mean[..., None], 0.0)
+        return lines
+
+    def seen_positions(self, factor: int) -> Ints:
+        """Where in ``theta`` the values of a factor are that some cell reads."""
+        at = self.positions[factor]
+        return np.arange(at.start, at.stop, at.step)[self.seen[at]]
 
     def estimated(self, factor: int) -> bool:
         """Whether the factor is a parameter, not a given function of age."""
-        return bool(self.positions[factor][0] < self.count)
+        return bool(self.positions[factor].start < self.count)
 
     def zeros(self) -> Floats:
         """``theta`` with every parameter 0."""
@@ -101,34 +132,37 @@ class Design:
         theta[: self.count] = np.sin(number * np.arange(1.0, self.count + 1) ** 2)
         return theta
 
-    def detrended(self, theta: Floats) -> Floats:
-        """``theta`` with no linear trend in its cohort index."""
-        line = self.cohort_line
-        return theta - line * (line @ theta) / max(float(line @ line), 0.5)
+    def predictors(self, thetas: Floats, weights: Floats) -> Floats:
+        """(n, A, Y) predictors without the offset, and 0 where (n, A, Y) weights, or one, are."""
+        return newton.predictors(self.structure, thetas, np.ascontiguousarray(weights))
 
     def predictor(self, theta: Floats) -> Floats:
-        """Each cell's predictor, without the offset."""
-        values = theta[self.cells]
-        return np.einsum("ck,ck->c", values[:, ::2], values[:, 1::2])
+        """Each cell's predictor without the offset, and 0 where it has no weight."""
+        return self.predictors(theta[None], self.problem.weights[None])[0]
 
-    def holding(self, factors: list[int]) -> Mask:
+    def holding(self, factors: Sequence[int]) -> Mask:
         """The kernel's mask of parameters that stay as they are."""
         held = np.zeros(len(self._template), dtype=np.uint8)
         for factor in factors:
             held[self.positions[factor]] = 1
         return held[: self.count]
 
+    def thetas_of(self, terms: Terms) -> Floats:
+        """``thetas`` from terms of the model's shape, with NaN for those that are missing."""
+        ax, bx, kt, b0x, gc = terms
+        thetas = np.empty((*kt.shape[:-2], len(self._template)))
+        thetas[:] = self._template
+        factors = [ax, None]
+        for term in range(kt.shape[-2]):
+            factors += [bx[..., term], kt[..., term, :]]
+        for f, values in enumerate([*factors, b0x, gc][: len(self.positions)]):
+            if values is not None and self.estimated(f):
+                thetas[..., self.positions[f]] = values
+        return thetas
+
     def given(self, start: Parameters | None) -> Floats:
-        """``theta`` from parameters of the model's shape, with NaN for those that are missing."""
-        theta = self._template.copy()
-        if start is not None:
-            factors = [start.ax, None]
-            for column, index in zip(start.bx.T, start.kt):
-                factors += [column, index]
-            for f, values in enumerate([*factors, start.b0x, start.gc][: len(self.positions)]):
-                if values is not None and self.estimated(f):
-                    theta[self.positions[f]] = values
-        return theta
+        """``theta`` from parameters, or from none."""
+        return self._template.copy() if start is None else self.thetas_of(terms_of(start))
 
     def pack(self, start: Parameters) -> Floats:
         """As ``given``, but complete: a missing age factor is 1, and anything else 0."""
@@ -137,16 +171,22 @@ class Design:
             filling[self.positions[f]] = 1.0
         return np.where(np.isnan(theta), filling, theta)
 
+    def terms_in(self, thetas: Floats, seen: Flags) -> Terms:
+        """The terms in ``thetas``, with NaN for those that no cell reads."""
+        thetas = np.where(seen, thetas, np.nan)
+        factors = [thetas[..., positions] for positions in self.positions]
+        many, (n_ages, n_years), count = thetas.shape[:-1], self.used.shape, len(self.period_terms)
+        bx, kt = np.empty((*many, n_ages, count)), np.empty((*many, count, n_years))
+        for term, k in enumerate(self.period_terms):
+            bx[..., term], kt[..., term, :] = factors[2 * k : 2 * k + 2]
+        ax = factors[0].copy() if self.estimated(0) else None
+        if self.cohort_term is None:
+            return Terms(ax, bx, kt, None, None)
+        return Terms(ax, bx, kt, factors[-2].copy(), factors[-1].copy())
+
     def unpack(self, theta: Floats) -> Parameters:
         """Parameters from ``theta``, with NaN for those that no cell reads."""
-        theta = np.where(self.seen, theta, np.nan)
-        factors = [theta[positions] for positions in self.positions]
-        n_ages, n_years = self.used.shape
-        bx = np.array([factors[2 * k] for k in self.period_terms]).reshape(-1, n_ages).T.copy()
-        kt = np.array([factors[2 * k + 1] for k in self.period_terms]).reshape(-1, n_years)
-        ax = factors[0] if self.estimated(0) else None
-        b0x, gc = (None, None) if self.cohort_term is None else factors[-2:]
-        return Parameters(self.problem.ages, self.problem.years, ax, bx, kt, b0x, gc)
+        return Parameters(self.problem.ages, self.problem.years, *self.terms_in(theta, self.seen))
 
     def solve(
         self,
@@ -163,15 +203,9 @@ class Design:
 
         With ``same_trend`` the step leaves the linear trend of the cohort index as it is.
         """
-        line = self.cohort_line[self.blocked : self.count]
-        restriction = line / max(line.max(), 0.5) if same_trend else line[:0]
-        layout = self.cells, self.free, self.size, self.blocked, restriction
-        return newton.solve(theta, *layout, score, information, held, curvature, damping)
-
-    def solve_blocks(self, theta: Floats, score: Floats, information: Floats, held: Mask) -> Floats:
-        """The scoring step of the blocks alone, which costs little: no dense system is formed."""
-        layout = self.cells, self.free[: self.size], self.size, self.blocked, theta[:0]
-        return newton.solve(theta, *layout, score, information, held[: self.blocked], 0.0, 0.0)[0]
+        line = self.cohort_line if same_trend else self.cohort_line[:0]
+        tables = np.ascontiguousarray(score), np.ascontiguousarray(information)
+        return newton.solve(self.structure, theta, *tables, held, line, curvature, damping)
 
     @property
     def slack(self) -> int:
@@ -185,7 +219,7 @@ class Design:
         It is taken at arbitrary values and equal weights, so that neither a flat likelihood nor
         a cell with few deaths is mistaken for aliasing.
         """
-        theta = self.detrended(self.arbitrary())
-        held, ones = self.holding([]), np.ones(len(self.cells))
+        theta = detrended(self.arbitrary(), self.cohort_line)
+        held, ones = self.holding([]), self.used.astype(np.float64)
         self.solve(theta, ones, ones, held, same_trend=trendless_cohorts(self.problem.model))
         return self.count - int(held.sum())

@@ -15,7 +15,7 @@ _NUDGE = 1e-5
 
 def _flat_direction(design: Design, theta: Floats) -> Floats:
     """An arbitrary move, scaled to each factor, less the part of it that changes the rates."""
-    move, ones = design.arbitrary() - design.zeros(), np.ones(len(design.cells))
+    move, ones = design.arbitrary() - design.zeros(), design.used.astype(np.float64)
     for positions in design.positions:
         move[positions] *= np.abs(theta[positions][design.seen[positions]]).max()
     for _ in range(2):  # The second pass mends the rounding of the first.
@@ -43,7 +43,7 @@ def loose_parameters(design: Design) -> int:
 
 def unloaded_cohorts(problem: FitProblem, parameters: Parameters) -> Ints:
     """The positions of the cohorts that have weight only at ages where their loading is 0."""
-    if parameters.b0x is None:
+    if parameters.b0x is None or parameters.b0x.all():
         return np.empty(0, dtype=np.int64)
     used, born = problem.weights > 0, cohort_positions(*problem.weights.shape)
     return np.setdiff1d(born[used], born[used & (parameters.b0x != 0)[:, None]])

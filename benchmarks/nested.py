@@ -1,14 +1,36 @@
 """The proxy's error against nested simulation, and the time of both."""
 
+import numpy as np
+
+import stmomo_bridge as sb
+from tests import annuity_twin
+
 from . import _thesis as thesis
 from ._harness import Bench
 
 _THESIS_SECONDS = 5565
+_BRUTE_FORCE_SCENARIOS = 2000
+
+
+def _quadrature(bench: Bench, fit: sb.Fit, scenarios: sb.Scenarios) -> None:
+    """Its error is far below the noise of nested simulation, so brute force measures it."""
+    timing = bench.python(
+        f"order 'auto' and quadrature, {scenarios.nsim:,} scenarios",
+        lambda: thesis.annuity(scenarios, order="auto", variance_reduction="quadrature"),
+        repeat=5,
+    )
+    bench.within("quadrature", timing, seconds=0.5)
+    paths = list(range(_BRUTE_FORCE_SCENARIOS))
+    errors = timing.value.values[paths] - annuity_twin.annuities(fit, scenarios, paths, 2**13)
+    error = float(np.sqrt((errors**2).mean()))
+    bench.verdict("its RMSE against brute force in NumPy", f"{error:.1e}", "2e-5", error <= 2e-5)
+    bench.note("the RMSE that it reports", f"{timing.value.regression_noise:.1e}")
 
 
 def run(bench: Bench) -> None:
-    nsim = thesis.PATHS * bench.scale
-    scenarios = thesis.simulate(thesis.fit(), nsim)
+    nsim, fit = thesis.PATHS * bench.scale, thesis.fit()
+    scenarios = thesis.simulate(fit, nsim)
+    _quadrature(bench, fit, scenarios)
     best = bench.python(
         f"order and variance reduction 'auto', {nsim:,} scenarios",
         lambda: thesis.annuity(scenarios, order="auto", variance_reduction="auto"),

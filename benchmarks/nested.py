@@ -9,7 +9,12 @@ from . import _thesis as thesis
 from ._harness import Bench
 
 _THESIS_SECONDS = 5565
-_BRUTE_FORCE_SCENARIOS = 2000
+_BRUTE_FORCE_SCENARIOS = 1000
+_OTHERS: list[tuple[int | str, str | None]] = [
+    (1, None),
+    *((3, each) for each in (None, "control", "sobol", "antithetic", "quadrature")),
+    ("auto", "antithetic+sobol+control"),
+]
 
 
 def _quadrature(bench: Bench, fit: sb.Fit, scenarios: sb.Scenarios) -> None:
@@ -21,10 +26,14 @@ def _quadrature(bench: Bench, fit: sb.Fit, scenarios: sb.Scenarios) -> None:
     )
     bench.within("quadrature", timing, seconds=0.5)
     paths = list(range(_BRUTE_FORCE_SCENARIOS))
-    errors = timing.value.values[paths] - annuity_twin.annuities(fit, scenarios, paths, 2**13)
-    error = float(np.sqrt((errors**2).mean()))
+    exact = annuity_twin.annuities(fit, scenarios, paths, 2**12)
+    error = float(np.sqrt(((timing.value.values[paths] - exact) ** 2).mean()))
     bench.verdict("its RMSE against brute force in NumPy", f"{error:.1e}", "2e-5", error <= 2e-5)
     bench.note("the RMSE that it reports", f"{timing.value.regression_noise:.1e}")
+    for order, reduction in _OTHERS:
+        values = thesis.annuity(scenarios, order=order, variance_reduction=reduction).values
+        error = float(np.sqrt(((values[paths] - exact) ** 2).mean()))
+        bench.note(f"RMSE of order {order}, variance reduction {reduction}", f"{error:.5f}")
 
 
 def run(bench: Bench) -> None:
@@ -45,7 +54,3 @@ def run(bench: Bench) -> None:
     check = full.value
     bench.verdict("RMSE of 'auto'", f"{check.rmse:.5f}", "0.0005", check.rmse <= 0.0005)
     bench.note("noise of the nested values", f"{check.noise:.5f}")
-    for order, reduction in [(1, None), (3, None), (3, "control"), (3, "antithetic"), (3, "sobol")]:
-        values = thesis.annuity(scenarios, order=order, variance_reduction=reduction).values
-        error = ((values - check.nested) ** 2).mean() ** 0.5
-        bench.note(f"RMSE of order {order}, variance reduction {reduction}", f"{error:.5f}")

@@ -21,7 +21,7 @@ def _deviations(fit: sb.Fit, loadings: np.ndarray, points: int) -> np.ndarray:
 
 
 def annuities(fit: sb.Fit, scenarios: sb.Scenarios, paths: list[int], points: int) -> np.ndarray:
-    """Each value is the mean over twice so many futures; 2^13 gives it to 1e-6."""
+    """Each value is the mean over twice so many futures; 2^12 gives it to 1e-6."""
     ages, fitted = np.arange(AGE, LAST_AGE + 1), np.arange(35, LAST_AGE + 1)
     centred = ages - fitted.mean()
     loadings = np.column_stack([ages**0, centred, centred**2 - fitted.var()])

@@ -51,11 +51,14 @@ class Regression(Frozen):
     def values(self) -> Floats:
         return self.payoff if self.direct else self.proxy._at(self.state)
 
+    def _residuals(self, fitted: Floats) -> Floats:
+        return self.payoff - fitted if self.unseen is None else self.payoff - fitted + self.unseen
+
     def noise(self, fitted: Floats) -> float:
         """The root mean square error that noisy payoffs leave in a value."""
         if self.error is not None:
             return self.error
-        residuals, rank = self.payoff - fitted, self.proxy.rank
+        residuals, rank = self._residuals(fitted), self.proxy.rank
         spare = fitted.size - rank
         return math.sqrt((residuals**2).mean() * rank / spare) if spare else math.nan
 
@@ -81,8 +84,7 @@ class Regression(Frozen):
         """(n,): what each path's noise adds to the sum of ``weights`` times the fitted values."""
         if np.ndim(weights) or not self.has_constant:
             weights = self._project(np.broadcast_to(weights, fitted.shape))
-        residuals = self.payoff - fitted
-        return weights * (residuals if self.unseen is None else residuals + self.unseen)
+        return weights * self._residuals(fitted)
 
     @cached_property
     def missed(self) -> bias.Missed | None:

@@ -17,7 +17,9 @@ def run(bench: Bench) -> None:
     name = f"longevity_capital, {len(AGES)} ages, {nsim:,} paths"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.ClosureWarning)
-        capital = bench.python(name, lambda: sb.longevity_capital(scenarios, AGES, r=0.03), repeat=5)
+        capital = bench.python(
+            name, lambda: sb.longevity_capital(scenarios, AGES, r=0.03), repeat=5
+        )
     bench.within(name, capital, seconds=0.3)
 
     bench.python("valuing the thesis's annuity", lambda: thesis.annuity(scenarios), repeat=_REPEATS)

@@ -62,6 +62,14 @@ def is_for_x86_64():
     return re.search("x86_64|amd64|universal|intel", target) is not None
 
 
+def is_hot(module):
+    """Whether its C, or a header that it names, marks a function for wider vectors."""
+    code = Path(module.sources[0]).read_bytes()
+    named = [path for path in KERNELS.glob("*.h") if f'"{path.name}"'.encode() in code]
+    headers = [path.read_bytes() for path in named if path.name != "vecmath.h"]
+    return any(b"SB_CLONES" in text for text in [code, *headers])
+
+
 def widened(baseline, instructions):
     """The same module for an instruction set. Its own source gives it its own object file."""
     name = baseline.name.rpartition(".")[2]
@@ -89,11 +97,7 @@ def extensions():
         compiler_directives=DIRECTIVES,
         build_dir=str(GENERATED),
     )
-    hot = [
-        module
-        for module in modules
-        if is_for_x86_64() and re.search(rb"cloned|SB_CLONES", sources[module.name].read_bytes())
-    ]
+    hot = [module for module in modules if is_for_x86_64() and is_hot(module)]
     return modules + [widened(module, instructions) for module in hot for instructions in WIDTHS]
 
 

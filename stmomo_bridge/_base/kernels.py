@@ -19,6 +19,7 @@ from .installation import KERNELS, pip
 if TYPE_CHECKING:
     from cython_kernels import (  # noqa: F401
         arima,
+        cells,
         counts,
         lifespans,
         newton,

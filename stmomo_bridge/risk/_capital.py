@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Numbers
-from .._base.errors import InputError, refusal
+from .._base.errors import FitWarning, InputError, refusal, warn
 from .._base.options import among, filled, with_options
 from .._base.parallel import Running, resources
 from .._base.results import Provenance, Result, described, keeps_warnings, step_of, with_warnings
@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _REFITS, _FEWEST_REFITS, _MOST_REFITS = 1000, 30, 100_000
+_LARGE_SHIFT = 0.2
+"""As a share of the capital."""
 _NOT_TAKEN = {
     "T": "capital is for the first year; its run_off() gives the later ones",
     "individual_deaths": "capital is for the trend alone; for the chance of single deaths too, "
@@ -286,6 +288,19 @@ def _without_refit(stated: Stated, p: float, shock: float, options: _Options) ->
     return [with_cash_flows(value, book), cost]
 
 
+def _warn_of_shift(after: Distribution, today: Distribution, p: float) -> None:
+    """A refit that is expected to change the value is a loss or a gain that capital leaves out."""
+    shift, noise = after.mean() - today.mean(), after.standard_error() + today.standard_error()
+    if abs(shift) > max(_LARGE_SHIFT * abs(after.capital(p)), 3 * noise, 1e-6 * today.mean()):
+        warn(
+            f"a refit is expected to move the value by {shift / today.mean():+.2%}, which the "
+            "capital, counted from the mean after refitting, leaves out; the model's projection "
+            "changes even if deaths come as it expects, as with a look-back, a cohort term or a "
+            "common factor; judge whether today's best estimate should allow for that",
+            FitWarning,
+        )
+
+
 @keeps_warnings
 @with_options(_NOT_TAKEN, order=2, variance_reduction="default")
 def longevity_capital(  # type: ignore[misc]
@@ -362,4 +377,5 @@ def longevity_capital(  # type: ignore[misc]
         if revaluation is None:
             return LongevityCapital(value, p, shock, cost)
         after = refitted(revaluation, stated, p, shock, n_refits)
+    _warn_of_shift(after, value, p)
     return LongevityCapital(after, p, shock, cost, value)

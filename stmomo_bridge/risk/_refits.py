@@ -108,6 +108,11 @@ class Refitter:
         except FitError as error:
             raise FitError(f"with the years up to {problem.years[-1]} added, {error}") from None
 
+    def quick(self, chosen: Projection) -> bool:
+        """Whether neither the fit nor its time series take a long search."""
+        searched = chosen.kt_method != "mrwd" or chosen.gc_order is None
+        return not (searched or self._fitter.design.has_ridge)
+
     def __call__(self, deaths: Floats, offsets: Floats | None = None) -> list[Parameters | None]:
         """The estimates for each column of deaths (A, n), with any ``offsets`` (n, A, Y)."""
         problem, tables = self.problem, with_deaths(self.problem, deaths)
@@ -152,6 +157,7 @@ class Alone:
     def __init__(self, population: Population, chosen: Projection) -> None:
         self.populations, self._chosen = [population], chosen
         self._refitter = Refitter(population.problem, population.fit.parameters)
+        self.quick = self._refitter.quick(chosen)
 
     def revised(self, deaths: Sequence[Floats]) -> list[Revision]:
         """The projections after each column of every population's deaths (A, n)."""
@@ -186,6 +192,7 @@ class Together:
         if self._pooled:
             problem = _pooled(problem, [each.problem for each in members], old.years.size)
         self._common = Refitter(problem, total.fit.parameters)
+        self.quick = self._common.quick(chosen)
         factor, self._refitters = _factor(self._common.centre), []
         for each in members:
             weights, offset = each.problem.weights * np.isfinite(factor), each.problem.offset

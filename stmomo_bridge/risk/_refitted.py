@@ -3,12 +3,11 @@
 That value is nearly linear in the year's news: its log rates, and the chance in its deaths. A
 first round of refits finds the linear score, which ranks a hundred times as many years. A second
 round refits years that are spread over the ranks, most of them about the quantile. Every other
-year takes a curve through those, and the residual of the refitted year that is nearest in rank.
+year takes a curve through those, and the residual of a refitted year that is near it in rank.
 So a poor score costs precision, which the standard error shows, and leaves no noise out.
 """
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -26,28 +25,29 @@ from ._book import Stated
 from ._news import News, Revaluation, Years
 
 YEARS_PER_REFIT = 100
-_REFITS_AT_ONCE = 50
 _DIRECTIONS, _NEGLIGIBLE = 8, 1e-4
 """The most principal components of a population's log rates, and the least size of one."""
 _BAND = 0.6
-"""Half of the second round lies within so many standard deviations of the quantile."""
+"""Half of the second round lies within so many standard deviations of the quantile, or more."""
+_NEIGHBOURHOODS = 12
+"""A year's residual comes from the nearest twelfth of the refitted years."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Refitted(Distribution):
     """A value in each of many years, of which those numbered ``_donors`` were refitted.
 
-    Year i has the residual of donor ``_nearest[i]``.
+    Year i has the residual of donor ``_lender[i]``.
     """
 
     refits: int
     failed: int
     _donors: Ints
     _residuals: Floats
-    _nearest: Ints
+    _lender: Ints
 
     def _influence(self, weights: Floats | float) -> Floats:
-        shares = np.bincount(self._nearest, np.broadcast_to(weights, self.nsim), self._donors.size)
+        shares = np.bincount(self._lender, np.broadcast_to(weights, self.nsim), self._donors.size)
         return np.bincount(self._donors, shares * self._residuals, self.nsim)
 
     def _nested(self, chosen: Ints, inner: InnerSampling, key: int | None) -> NoReturn:
@@ -66,7 +66,7 @@ class _Rounds:
 
     def values(self, years: Years) -> tuple[Ints, Floats]:
         """Which of the years could be refitted, and the book's value after each of those."""
-        tasks = [years.among(run) for run in blocks(years.paths.size, _REFITS_AT_ONCE)]
+        tasks = [years.among(run) for run in blocks(years.paths.size, self.revaluation.at_once)]
         parts, heard = zip(
             *spread(Revaluation.__call__, self.revaluation, tasks, label="Refitting")
         )
@@ -98,36 +98,52 @@ def _evenly(count: int, among: int) -> Ints:
     return np.unique(((np.arange(count) + 0.5) * among / count).astype(np.int64))
 
 
-def _score(years: Years, values: Floats, populations: int) -> Callable[[Years], Floats]:
-    """The linear function of a year's news that comes nearest to the values, but for a constant."""
-    logs = np.log(years.force)
-    logs -= logs.mean(axis=1, keepdims=True)
-    axes, sizes, _ = np.linalg.svd(logs, full_matrices=False)
-    kept = min(np.count_nonzero(sizes > _NEGLIGIBLE * sizes[0] + 1e-9), _DIRECTIONS * populations)
-    axes = axes[:, :kept] / sizes[:kept]
-    news = np.vstack([axes.T @ logs, years.normals - years.normals.mean(axis=1, keepdims=True)])
-    slopes = np.linalg.lstsq(news.T, values - values.mean(), rcond=None)[0]
-    of_rates, of_deaths = axes @ slopes[:kept], slopes[kept:]
-    return lambda other: of_rates @ np.log(other.force) + of_deaths @ other.normals
+class _Score:
+    """The linear function of a year's news that comes nearest to some values, less a constant.
+
+    ``missed`` is the standard deviation of what it leaves, as a share of the values'.
+    """
+
+    def __init__(self, years: Years, values: Floats, populations: int) -> None:
+        logs, normals, values = (
+            each - each.mean(axis=-1, keepdims=True)
+            for each in (np.log(years.force), years.normals, values)
+        )
+        axes, sizes, _ = np.linalg.svd(logs, full_matrices=False)
+        kept = min(np.sum(sizes > _NEGLIGIBLE * sizes[0] + 1e-9), _DIRECTIONS * populations)
+        axes = axes[:, :kept] / sizes[:kept]
+        news = np.vstack([axes.T @ logs, normals]).T
+        slopes = np.linalg.lstsq(news, values, rcond=None)[0]
+        self._of_rates, self._of_deaths = axes @ slopes[:kept], slopes[kept:]
+        left = (values - news @ slopes).std() * values.size / max(values.size - slopes.size, 1)
+        self.missed = min(left / (values.std() or 1.0), 1.0)
+
+    def __call__(self, years: Years) -> Floats:
+        return self._of_rates @ np.log(years.force) + self._of_deaths @ years.normals
 
 
-def _ranks(count: int, among: int, p: float) -> Ints:
-    """About ``count`` ranks: some even in probability, some in the tails, and half about ``p``."""
+def ranks_to_refit(count: int, among: int, p: float, missed: float) -> Ints:
+    """About ``count`` ranks: some even in probability, some in the tails, and half where a year
+    may end up at the quantile ``p``."""
     from scipy.special import ndtr, ndtri
 
-    widest = ndtri(1 - 0.5 / among)
+    widest, band = ndtri(1 - 0.5 / among), _BAND + missed
     tails = np.linspace(-widest, widest, count // 6)
-    near = ndtri(p) + np.linspace(-_BAND, _BAND, count // 2)
+    near = ndtri(p) * np.sqrt(1 - missed**2) + np.linspace(-band, band, count // 2)
     chosen = (ndtr(np.append(tails, near)) * among).astype(np.int64).clip(0, among - 1)
     return np.union1d(chosen, _evenly(count - chosen.size, among))
 
 
-def _filled(scores: Floats, donors: Ints, values: Floats) -> tuple[Floats, Floats, Ints]:
-    """Every year's value, the donors' residuals, and each year's donor. Donors are in order."""
-    curve = np.polynomial.Legendre.fit(scores[donors], values, 3, full=True)[0](scores)
-    residuals, between = values - curve[donors], (scores[donors][1:] + scores[donors][:-1]) / 2
-    nearest = np.searchsorted(between, scores)
-    return curve + residuals[nearest], residuals, nearest
+def filled_in(scores: Floats, chosen: Ints, found: Floats) -> tuple[Floats, Ints, Floats, Ints]:
+    """Every year's value from those ``found`` in some, and the last fields of ``Refitted``."""
+    order = np.argsort(scores[chosen], kind="stable")
+    donors, found, own = chosen[order], found[order], scores[chosen][order]
+    curve = np.polynomial.Legendre.fit(own, found, 3, full=True)[0](scores)
+    residuals, width = found - curve[donors], -(-donors.size // _NEIGHBOURHOODS)
+    first = (np.searchsorted(own, scores) - width // 2).clip(0, donors.size - width)
+    lender = first + np.arange(scores.size) % width
+    lender[donors] = np.arange(donors.size)
+    return curve + residuals[lender], donors, residuals, lender
 
 
 def refitted(
@@ -135,35 +151,30 @@ def refitted(
 ) -> Refitted:
     """The value in a year, most exact at its quantile ``p``, from about ``n_refits`` refits."""
     stream = None if stated.seed is None else as_stream(stated.seed)
-    key, populations = (
-        draw_key(stream) if stream else stated.source.seed or 0,
-        revaluation.populations,
-    )
+    key = draw_key(stream) if stream else stated.source.seed or 0
+    rounds, populations, first = _Rounds(revaluation), revaluation.populations, n_refits // 3
+    unknowns = sum(each.problem.ages.size + _DIRECTIONS for each in populations)
     with single_threaded_blas:
-        rounds, news = _Rounds(revaluation), News(revaluation, YEARS_PER_REFIT * n_refits, key)
-        unknowns = sum(each.problem.ages.size + _DIRECTIONS for each in populations)
-        years = news.years(_evenly(max(n_refits // 3, 2 * unknowns), news.count))
-        sound, values = rounds.values(years)
-        score = _score(years.among(sound), values, len(populations))
+        news = News(revaluation, YEARS_PER_REFIT * n_refits, key)
+        years = news.years(_evenly(max(first, 2 * unknowns), news.count))
+        sound, found = rounds.values(years)
+        score = _Score(years.among(sound), found, len(populations))
         scores = np.concatenate([score(each) for each in news.in_blocks(np.arange(news.count))])
-        order = np.argsort(scores, kind="stable")
-        chosen = np.sort(order[_ranks(n_refits - n_refits // 3, news.count, p)])
-        sound, values = rounds.values(news.years(chosen))
-        by_rank = np.argsort(scores[chosen[sound]], kind="stable")
-        donors = chosen[sound][by_rank]
-        values, residuals, nearest = _filled(scores, donors, values[by_rank])
+        ranks = ranks_to_refit(n_refits - first, news.count, p, score.missed)
+        chosen = np.sort(np.argsort(scores, kind="stable")[ranks])
+        sound, found = rounds.values(news.years(chosen))
+        values, donors, residuals, lender = filled_in(scores, chosen[sound], found)
     rounds.report(stated.source.warnings)
     added = populations[0].problem.years[-populations[0].time :]
     facts = {**stated.facts, "refitted to": _in_words(added)}
     facts["refits"] = f"{rounds.count:,}, of which {rounds.failed:,} failed"
     asked = {"p": p, "shock": shock, "refit": True, "n_refits": n_refits}
     settings = {**stated.settings, **asked, "inner_seed": stream and stream.seed}
-    made = record(settings, source=stated.source)
     mark = f"refits {zlib.crc32(values.tobytes())}"
     return Refitted(
         "The book's value after a refit in a year, discounted",
         values,
-        made,
+        record(settings, source=stated.source),
         Facts(facts),
         paths_per_draw=news.per_draw,
         _drawn=(("mortality", mark, mark, 0),),
@@ -171,7 +182,7 @@ def refitted(
         failed=rounds.failed,
         _donors=donors,
         _residuals=residuals,
-        _nearest=nearest,
+        _lender=lender,
     )
 
 

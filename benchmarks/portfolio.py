@@ -27,6 +27,15 @@ def _varied(count: int) -> pd.DataFrame:
     )
 
 
+def _as_a_spreadsheet_saves(frame: pd.DataFrame, path: Path) -> None:
+    """With policy numbers, quoted thousands, empty cells, a byte-order mark and CR LF."""
+    sums = {name: frame[name].map("{:,.2f}".format) for name in ("amount", "guarantee")}
+    sums["guarantee"] = sums["guarantee"].where(frame["guarantee"] > 0, "")
+    table = frame.assign(**sums, linked=np.where(frame["linked"], "TRUE", "FALSE"))
+    table.index = pd.Index([f"P{number:08}" for number in range(len(table))], name="policy number")
+    table.rename(columns=str.title).to_csv(path, encoding="utf-8-sig", lineterminator="\r\n")
+
+
 def _options(count: int, dated: bool) -> pd.DataFrame:
     """Ages 35 to 59, four kinds of annuity, and every fund and conversion rate its own."""
     uniform = sb.RandomStream(3).uniform
@@ -67,12 +76,13 @@ def run(bench: Bench) -> None:
     bench.within("a million policies", timing, seconds=60, megabytes=2000)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "book.csv")
-        _varied(1_000_000).to_csv(path, index=False)
+        _as_a_spreadsheet_saves(_varied(1_000_000), path)
         timing = bench.python(
             "1,000,000 distinct policies, ages 20-90, read from CSV",
             lambda: value(sb.read_policies(path)),
         )
-    bench.within("a million distinct policies", timing, seconds=60, megabytes=2000)
+        bench.python("of which reading and checking", partial(sb.read_policies, path))
+    bench.within("a million distinct policies", timing, seconds=10, megabytes=1000)
 
     fit = sb.fit(sb.lc(), data, ages=range(35, 96), engine="native")
     simulated = partial(value, mortality=fit.simulate(nsim=10_000, h=60, seed=1))

@@ -209,7 +209,7 @@ def with_defaults(members: Members, options: MemberDefaults) -> Members:
 
 
 def defaults_in_words(members: Members) -> dict[str, str]:
-    """The arguments that stand in for the table, as a fact to print if there are any."""
+    """The arguments that stand in for the table, and a status that nobody gave, as facts."""
     parts = []
     for name, value in members._defaults:
         words = _WORDS[name][int(value)] if name in _WORDS else f"{value:g}"
@@ -220,7 +220,10 @@ def defaults_in_words(members: Members) -> dict[str, str]:
             f"in {rows.sum():,} of {rows.size:,} rows" if rows.any() else "unused: no row lacks it"
         )
         parts.append(f"{name} {words}" + f" ({some})" * (not rows.all()))
-    return {"defaults": ", ".join(parts)} if parts else {}
+    facts = {"defaults": ", ".join(parts)} if parts else {}
+    if "status" not in dict(members._defaults) and unstated(members, "status").all():
+        facts["status"] = "none in the table, so all are taken as pensioners"
+    return facts
 
 
 @with_options()

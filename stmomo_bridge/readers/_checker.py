@@ -15,7 +15,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataError
 from ..data._labels import as_age, plain
-from ._numbers import Cell, Share, is_missing, parse_numbers, split_stored, text
+from ._numbers import Cell, Share, is_missing, parse_numbers, split_stored, text, trimmed
 from ._rows import distinct
 from ._words import sex_of
 
@@ -43,7 +43,7 @@ def as_cell(value: object) -> Cell:
     """A DataFrame's value as a file would hold it."""
     if isinstance(value, numbers.Real) and not isinstance(value, (bool, np.bool_)):
         return "" if value != value else float(value)
-    return "" if value is None or value is pd.NA else str(value).strip()
+    return "" if value is None or value is pd.NA else trimmed(str(value))
 
 
 class Checker:

@@ -43,7 +43,12 @@ def as_shown(value: object, style: str) -> Cell:
     """A workbook's value, which has this number format, as a cell."""
     if isinstance(value, float):
         return Share(value) if "%" in style and "%" in re.sub(r'".*?"|\\.', "", style) else value
-    return str(value).strip().removesuffix(" 00:00:00")
+    return trimmed(str(value)).removesuffix(" 00:00:00")
+
+
+def trimmed(written: str) -> str:
+    """Text as a cell. Some systems store é as e and an accent, which must not be another label."""
+    return unicodedata.normalize("NFC", written).strip()
 
 
 def text(cell: Cell) -> str:

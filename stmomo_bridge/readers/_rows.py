@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._base.arrays import Ints
 from .._base.errors import DataError
 from .._base.kernels import cells as kernel
-from ._numbers import Cell
+from ._numbers import Cell, trimmed
 
 _LONGEST_CELL = 2**17
 _Codes = NDArray[np.int32]
@@ -130,7 +130,7 @@ def split(file: str, text: str, separator: str) -> tuple[Rows, _Codes]:
         bad = int(np.searchsorted(firsts[: count + 1], long.argmax(), "right")) - 1
     if (line := lines[bad]) <= ends:
         raise DataError(f"{file}, line {line - 1}: a quotation mark or a very long cell never ends")
-    cells: Sequence[Cell] = [*map(str.strip, written)]
+    cells: Sequence[Cell] = [*map(str.strip if joined.isascii() else trimmed, written)]
     if cells != written:
         at, cells = distinct(cells)
         codes = at.astype(np.int32)[codes]

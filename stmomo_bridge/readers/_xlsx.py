@@ -12,7 +12,7 @@ from zipfile import ZipFile
 from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 from openpyxl.utils import column_index_from_string, datetime, escape
 
-from ._numbers import Cell, as_shown
+from ._numbers import Cell, as_shown, trimmed
 
 
 class Workbook:
@@ -27,7 +27,8 @@ class Workbook:
             parts.get(posixpath.basename(link.attrib["Type"]), {})[link.attrib["Id"]] = path
         self.sheets = {
             sheet.attrib["name"]: parts["worksheet"][link]
-            for sheet in book.iterfind(".//{*}sheet") for key, link in sheet.items()
+            for sheet in book.iterfind(".//{*}sheet")
+            for key, link in sheet.items()
             if key.endswith("}id") and link in parts["worksheet"]
         }
         shared = (item for p in parts["sharedStrings"].values() for item in self._all(p, "si"))
@@ -49,7 +50,7 @@ class Workbook:
     def _cell(self, cell: ElementTree.Element) -> Cell:
         inner = {part.tag.rpartition("}")[2]: part for part in cell}
         kind, style = cell.get("t", "n"), int(cell.get("s", 0))
-        value = (inner["v"].text or "").strip() if "v" in inner else ""
+        value = trimmed(inner["v"].text or "") if "v" in inner else ""
         # Some programs store 0 for every formula, and ask Excel to calculate on opening.
         stale = value == "0" and "fullCalcOnLoad" in self.flags
         if "f" in inner and (stale or not (value or (kind == "str" and "v" in inner))):
@@ -81,4 +82,4 @@ class Workbook:
 
 def _string(item: ElementTree.Element) -> str:
     runs = [*item.iterfind("{*}t"), *item.iterfind("{*}r/{*}t")]
-    return str(escape.unescape("".join(run.text or "" for run in runs))).strip()
+    return trimmed(escape.unescape("".join(run.text or "" for run in runs)))

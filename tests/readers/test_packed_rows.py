@@ -3,6 +3,7 @@
 import csv
 import random
 
+import pandas as pd
 import pytest
 
 import stmomo_bridge as sb
@@ -59,3 +60,30 @@ def test_packed_rows_are_the_lists():
         assert rows.filled_from(j).tolist() == filled
     at, cells = distinct(rows[2:].column(1))
     assert at.tolist() == [0, 1, 2] and [*map(type, cells)] == [float, Share, str]
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "frame"])
+def test_a_label_in_two_unicode_forms_is_one(form, tmp_path):
+    sites = ["Z\u00fcrich", "Zu\u0308rich"]
+    frame = pd.DataFrame({"sex": "m", "dob": "1950-12-31", "pension": 100, "site": sites})
+    path = tmp_path / f"members.{form}"
+    if form != "frame":
+        (frame.to_csv if form == "csv" else frame.to_excel)(path, index=False)
+    members = sb.Members(frame) if form == "frame" else sb.read_members(path)
+    assert set(members.to_frame()["site"]) == {sites[0]}
+
+
+def test_a_series_in_two_unicode_forms_is_one(tmp_path):
+    rows = [
+        f"{land},{age},0.01" for land in ("Z\u00fcrich", "Zu\u0308rich", "Bern") for age in (6, 7)
+    ]
+    (path := tmp_path / "rates.csv").write_text("\n".join(["land,age,qx", *rows]), encoding="utf-8")
+    with pytest.raises(sb.Error, match="'land': 'Z\u00fcrich', 'Bern';"):
+        sb.read_life_table(path)
+
+
+def test_members_with_no_status_say_that_all_are_pensioners():
+    frame = pd.DataFrame({"sex": ["m"], "dob": "1950-12-31", "pension": 100})
+    assert "none in the table, so all are taken as pensioners" in str(sb.Members(frame))
+    assert "taken as" not in str(sb.Members(frame, status="pensioner"))
+    assert "taken as" not in str(sb.Members(frame.assign(status="pensioner")))

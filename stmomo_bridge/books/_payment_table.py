@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
@@ -85,17 +86,17 @@ class PaymentTable(Frozen):
         order = np.argsort(lines[:, END], kind="stable")
         return replace(self, lines=lines[order], amounts=amounts[order])
 
-    def of_parts(self, parts: Ints) -> "PaymentTable":
-        """The lines of these parts alone."""
-        key = tuple(parts.tolist())
-        if key not in self._subsets:
-            own = np.isin(self.lines[:, PART], parts)
-            subset = replace(self, lines=self.lines[own], amounts=self.amounts[own])
-            self._subsets[key] = subset if 0 < own.sum() < own.size else None
-        return self._subsets[key] or self
+    def of_parts(self, wanted: NDArray[np.bool_]) -> "PaymentTable":
+        """The lines of the wanted parts alone, if they have any."""
+        if (key := wanted.tobytes()) not in self._subsets:
+            own = wanted[self.lines[:, PART]]
+            if own.all() or not own.any():
+                return self
+            self._subsets[key] = replace(self, lines=self.lines[own], amounts=self.amounts[own])
+        return self._subsets[key]
 
     @cached_property
-    def _subsets(self) -> dict[tuple[int, ...], "PaymentTable | None"]:
+    def _subsets(self) -> dict[bytes, "PaymentTable"]:
         return {}
 
     def typical_strikes(self) -> tuple[Ints, Floats]:

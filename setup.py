@@ -23,6 +23,10 @@ WIDTHS = {"avx2": 256, "avx512": 512}
 # Neither math flag changes a result: they let loops with a square root or a choice vectorise.
 FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
+# Clang would take four vectors a turn, and leave most of a short loop to scalar code.
+SHORT_LOOPS = ["-mllvm", "-force-target-max-vector-interleave=2"]
+SHORT_LOOPS += ["-mllvm", "-epilogue-vectorization-minimum-VF=4"]
+
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -32,28 +36,24 @@ DIRECTIVES = {
 }
 
 
-def flags(compiler, instructions, clang=False):
+def flags(compiler, instructions):
     """The options for a kind of compiler, as setuptools names it, and an instruction set."""
     wide = instructions in WIDTHS
     if compiler == "msvc":
         return [f"/arch:{instructions.upper()}"] if wide else []
-    # Before 3.12, Python's headers define this only for MSVC.
-    options = [*FLAGS, "-DMS_WIN64="] if compiler == "mingw32" else FLAGS
-    if clang and wide:
-        # It would take four vectors a turn, and leave most of a short loop to scalar code.
-        return [*options, "-fno-unroll-loops"]
-    if compiler == "mingw32" and wide:
-        # GCC spills wide vectors as if Windows aligned the stack for them, and it does not.
-        return [*options, "-Wa,-muse-unaligned-vector-move"]
-    return options
+    if compiler == "mingw32":
+        # Some of Python's headers know of 64 bits only from MSVC. And GCC spills wide vectors as
+        # if Windows aligned the stack for them, which it does not.
+        return [*FLAGS, "-DMS_WIN64=", *["-Wa,-muse-unaligned-vector-move"] * wide]
+    return FLAGS
 
 
-def is_clang(compiler):
-    """By what it says of itself: on macOS it is also called cc and gcc."""
+def accepts(compiler, options):
+    """Whether the compiler knows these options. Its name does not say: on macOS, gcc is clang."""
     if compiler.compiler_type == "msvc" or not shutil.which(compiler.compiler_so[0]):
         return False
-    said = subprocess.run([*compiler.compiler_so, "--version"], capture_output=True)
-    return b"clang" in said.stdout
+    command = [*compiler.compiler_so, *options, "-fsyntax-only", "-x", "c", "-"]
+    return subprocess.run(command, input=b"int x;", capture_output=True).returncode == 0
 
 
 def is_for_x86_64():
@@ -106,7 +106,9 @@ class BuildKernels(build_ext):
 
     def build_extension(self, extension):
         kind, instructions = self.compiler.compiler_type, extension.name.split(".")[1]
-        extension.extra_compile_args = flags(kind, instructions, is_clang(self.compiler))
+        extension.extra_compile_args = flags(kind, instructions)
+        if instructions in WIDTHS and accepts(self.compiler, SHORT_LOOPS):
+            extension.extra_compile_args = [*extension.extra_compile_args, *SHORT_LOOPS]
         super().build_extension(extension)
 
     def copy_extensions_to_source(self):

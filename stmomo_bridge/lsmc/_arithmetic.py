@@ -88,17 +88,20 @@ def leaves(root: _Node) -> list[_Node]:
     return [node for node in in_order(root) if is_leaf(node)]
 
 
+def value_of(node: _Node, changed: Mapping[_Node, Floats]) -> Floats:
+    """A combination's values from those of its operands, some of which may have ``changed``."""
+    operands = [changed.get(each, each.values) for each in node._operands]
+    if node._operation == "sum":
+        return np.asarray(sum(f * each for f, each in zip(node._factors, operands)))
+    return np.asarray(VALUES[str(node._operation)](*operands))
+
+
 def evaluated(root: _Node, changed: Mapping[_Node, Floats]) -> dict[_Node, Floats]:
     """The values of each node that moves when some leaves have ``changed`` ones."""
     found = dict(changed)
     for node in in_order(root):
-        if is_leaf(node) or not any(each in found for each in node._operands):
-            continue
-        operands = [found.get(each, each.values) for each in node._operands]
-        if node._operation == "sum":
-            found[node] = np.asarray(sum(f * each for f, each in zip(node._factors, operands)))
-        else:
-            found[node] = np.asarray(VALUES[str(node._operation)](*operands))
+        if not is_leaf(node) and any(each in found for each in node._operands):
+            found[node] = value_of(node, found)
     return found
 
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias, Unpack
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Self, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ from .._base.arrays import Floats, Numbers
 from .._base.errors import InputError, warn
 from .._base.options import among, filled, with_options
 from .._base.parallel import Running, resources
-from .._base.results import Facts, Provenance, made_with, record, years_on
+from .._base.results import Facts, Provenance, keeps_warnings, made_with, record, years_on
 from .._base.streams import as_stream, draw_key
 from .._base.wording import in_full, rounded
 from . import _arithmetic as arithmetic, _errors as errors, _statistics as statistics, _ties as ties
 from ._cash_flows import by_date
 from ._proxy import Proxy
+from ._refine import Aim, Refining, refined
 from ._regression import Regression
 from ._statistics import Statistic
 from ._validation import Nesting, Validation, nested_sampling, spaced_by_rank
@@ -214,6 +216,8 @@ class Distribution(errors.Estimate):
         level = checks.level("level", level)
         statistic = Statistic.checked(of, at)
         error = errors.standard_error(self, statistic)
+        if self._points:
+            error *= errors.deviations(self, level) / NormalDist().inv_cdf((1 + level) / 2)
         return statistic.interval(
             errors.figure(self, statistic), error, level, self.nsim * errors.varies(self)
         )
@@ -307,9 +311,38 @@ class Distribution(errors.Estimate):
             self.name, chosen, weights, proxy, nested, errors, len(noise), made, words
         )
 
+    @keeps_warnings
+    @with_options()
+    def refine(
+        self,
+        tolerance: float = 1e-4,
+        *,
+        of: str = "mean",
+        at: float | None = None,
+        **options: Unpack[Refining],
+    ) -> Self:
+        """The same result on evenly spread scenarios, so that it hardly depends on the seed.
+
+        They are new, so combine results first and refine the combination. A warning says if the
+        tolerance was not reached. See docs/refining.md.
+
+        Parameters
+        ----------
+        tolerance : float
+            The half-width of the statistic's 95% interval, as a share of the statistic. The
+            interval allows for the scenarios, the inner valuations and the proxy's bias.
+        of : str
+            The statistic, as in ``standard_error``.
+        at : float, optional
+            Its level or threshold.
+        """
+        return refined([self], [Aim.checked(tolerance, of, at)], options)[0]
+
     def _combined(self, operation: str, other: Operand, *, swap: bool = False) -> "Distribution":
-        number = None
-        if not isinstance(other, Distribution):
+        number, points = None, self._points
+        if isinstance(other, Distribution):
+            points = errors.common_points(self, other)
+        else:
             other = known(other, name=checks.shown(other), source=None)
             number = None if other.stochastic else other
         left, right = (other, self) if swap else (self, other)
@@ -341,6 +374,7 @@ class Distribution(errors.Estimate):
             _operands=operands,
             _factors=factors,
             _drawn=tuple(sorted({*marks[0], *marks[1]})),
+            _points=points,
         )
 
     def maximum(self, other: Operand) -> "Distribution":

@@ -1,23 +1,28 @@
 """The whole error of a statistic of a distribution, and the warning where bias is most of it."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from statistics import NormalDist
+from typing import Self, TypeVar
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._base.errors import InputError
 from .._base.results import Facts, Provenance, Result, span, step_of
 from . import _arithmetic as arithmetic, _bias as bias, _ties as ties
 from ._claim import Claim
 from ._inner import InnerSampling
 from ._options import Estimated
+from ._points import Points
 from ._regression import Regression
 from ._statistics import Statistic, total_error
 
 _OF_CAPITAL = {"capital", "value_at_risk", "expected_shortfall"}
+_COUNTED = {"quantile", "value_at_risk", "capital", "exceedance"}
+_Value = TypeVar("_Value", bound="Estimate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +43,8 @@ class Estimate(Result):
     _drawn: ties.Marks = ()
     _claim: Claim | None = None
     """What gives the cash flows, where no regression keeps it."""
+    _points: Points | None = field(default=None, kw_only=True)
+    """The low-discrepancy scenarios of a refined result."""
 
     @property
     def nsim(self) -> int:
@@ -60,8 +67,24 @@ class Estimate(Result):
         """The random numbers behind the values."""
         return self._drawn
 
+    def _stands_on(self) -> "Estimate":
+        """What is valued again on new scenarios, if the result is a wrapping of another."""
+        return self
+
+    def _remade(
+        self, base: "Estimate", again: Callable[[_Value], _Value], points: Points
+    ) -> "Estimate":
+        """The result on new ``points``, from ``_stands_on`` and any others that it values again."""
+        return base
+
+    @property
+    def _run(self) -> int | None:
+        """How many consecutive scenarios are not independent, as one draw's or one scrambling's."""
+        points, per_draw = self._points, self.paths_per_draw
+        return max(points.size, per_draw or 1) if points else per_draw
+
     def _total_error(self, influence: Floats) -> float:
-        return total_error(influence, self.paths_per_draw)
+        return total_error(influence, self._run)
 
     def _influence(self, weights: Floats | float) -> Floats | float:
         """What each path's noise adds, through the regressions, to a weighted sum of the values."""
@@ -89,6 +112,17 @@ class Estimate(Result):
 def varies(value: Estimate) -> bool:
     """Whether the scenarios differ by more than rounding. At time 0 they do not."""
     return bool(np.ptp(value.values) > 1e-9 * abs(value.values.mean()))
+
+
+def common_points(one: Estimate, other: Estimate) -> Points | None:
+    """The scenarios of two results that are to be combined, if they are refined."""
+    points = [each._points for each in (one, other) if each.stochastic]
+    if len({each and each.mark for each in points}) > 1:
+        raise InputError(
+            "a refined result has scenarios of its own, and these two do not share theirs; "
+            "combine the results first and refine the combination, as in (a - b).refine()"
+        )
+    return points[0] if points else None
 
 
 def figure(value: Estimate, statistic: Statistic) -> float:
@@ -146,10 +180,26 @@ def _across_paths(value: Estimate) -> float:
     return ties.covariance_across_paths(groups, value.paths_per_draw)
 
 
+def granularity(statistic: Statistic, sampling: Floats) -> float:
+    """What one scenario adds to a statistic that counts them. Scramblings may all count alike."""
+    return float(np.ptp(sampling)) if statistic.of in _COUNTED else 0.0
+
+
+def deviations(value: Estimate, level: float) -> float:
+    """How many standard errors an interval spans each way. Few scramblings call for Student's t."""
+    if value._points is None:
+        return NormalDist().inv_cdf((1 + level) / 2)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(value.nsim // (value._run or 1) - 1, (1 + level) / 2))
+
+
 def _noise(value: Estimate, statistic: Statistic) -> float:
     """The error from the scenarios and from the noise in the regressions' coefficients."""
     sampling, weights = statistic.linearised(value.values)
     error = value._total_error(sampling + value._influence(weights))
+    if value._points:
+        return math.hypot(error, granularity(statistic, sampling))
     if statistic.of == "mean" and (shared := _across_paths(value)):
         # The estimate of a variance that nearly cancels is itself no better than this.
         return math.sqrt(max(error**2 + shared, error**2 / math.sqrt(value.nsim)))

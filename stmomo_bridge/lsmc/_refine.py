@@ -1,0 +1,207 @@
+"""The same results on low-discrepancy scenarios, grown until their errors meet a tolerance."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Annotated, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import refusal, warn
+from .._base.options import among, filled
+from .._base.parallel import Running, resources, single_threaded_blas
+from .._base.results import Facts, Provenance, step_of
+from .._base.spelling import spelled
+from .._base.streams import Seed, as_stream, draw_key
+from .._base.wording import rounded
+from . import _errors as errors
+from ._claim import Claim
+from ._design import DESIGN, QUICK
+from ._errors import Estimate
+from ._options import Estimated
+from ._points import Points, points_for
+from ._quadrature import Rule
+from ._redrawing import Revaluing, figures_of, origins_of
+from ._statistics import Statistic, by_draw
+
+MOST_SCENARIOS = 2**20
+_FEWEST, _MOST_AT_FIRST = 2**14, 2**17
+_AT_FIRST = 13
+"""The first trial has this many scenarios over the tolerance, which brings the 99.5% quantile of
+an annuity within it too."""
+_WORK_A_SCENARIO = 4 * QUICK / MOST_SCENARIOS
+"""The limit on the quadrature's work rises with that on the scenarios."""
+_RATE = 0.8
+"""Errors fall about as this power of the number of scenarios."""
+_MISSED = "refine did not reach the tolerance"
+
+_Value = TypeVar("_Value", bound=Estimate)
+
+
+class Refining(Running, total=False):
+    max_nsim: Annotated[int, MOST_SCENARIOS, "The most scenarios; it limits the inner work too."]
+    seed: Annotated[Seed, None, "Seeds the scramblings; by default the scenarios' seed."]
+
+
+class Aim(NamedTuple):
+    """A statistic of the first result, which may go by another ``name``; and its tolerance."""
+
+    statistic: Statistic
+    tolerance: float
+    name: str = ""
+
+    @classmethod
+    def checked(cls, tolerance: object, of: str = "mean", at: float | None = None) -> "Aim":
+        statistic = Statistic.checked(of, at)
+        if statistic.of == "quantile" and statistic.at in (0, 1):
+            raise refusal("at", f"must be between 0 and 1, as extremes never settle; got {at}")
+        return cls(statistic, checks.number("tolerance", tolerance, above=0, below=1))
+
+
+class _Reached(NamedTuple):
+    """Half-widths of the 95% interval, over that which is allowed: the whole, and the parts that
+    more scenarios and a larger design would lessen."""
+
+    whole: float
+    outer: float
+    inner: float
+
+
+def _within_draws(value: Estimate, terms: Floats) -> float:
+    """The error of a sum of terms, if the draws of the parameters are taken as given."""
+    assert value._points is not None
+    sums = by_draw(terms, value._points.size)
+    each = (value.paths_per_draw or 1) // value._points.size
+    groups = sums.reshape(-1, each if each > 1 else sums.size)
+    return float(np.sqrt(groups.var(axis=1, ddof=1).sum() * groups.shape[1]))
+
+
+def _reached(value: Estimate, aim: Aim) -> _Reached:
+    statistic = aim.statistic
+    sampling, weights = statistic.linearised(value.values)
+    influence = np.broadcast_to(value._influence(weights), value.nsim)
+    outer = math.hypot(_within_draws(value, sampling), errors.granularity(statistic, sampling))
+    parts = errors.standard_error(value, statistic), outer, float(np.linalg.norm(influence))
+    allowed = aim.tolerance * abs(errors.figure(value, statistic)) / errors.deviations(value, 0.95)
+    rounding = 1e-13 * np.abs(value.values).mean() * (statistic.of != "exceedance")
+    with np.errstate(all="ignore"):
+        ratios = np.where(np.array(parts) <= rounding, 0.0, np.divide(parts, allowed))
+    return _Reached(*np.nan_to_num(ratios, nan=np.inf, posinf=np.inf).tolist())
+
+
+def _doubled(size: int, factor: float, most: int) -> int:
+    """The size doubled until it has grown by a factor, or would pass the most."""
+    wanted = size * factor
+    while size < wanted and 2 * size <= most:
+        size *= 2
+    return size
+
+
+def _first(points: Points, claims: set[Claim], tolerance: float, most: int) -> Points:
+    """As many scenarios as the tolerance suggests and are quickly built."""
+    if most < 2 * points.scramblings:
+        raise refusal(
+            "max_nsim",
+            f"must be at least {2 * points.scramblings:,}, for two scenarios in each of the "
+            f"{points.scramblings:,} scramblings; got {most:,}",
+        )
+    work = len(points.directions) + sum(claim.effort for claim in claims)
+    wanted = min(_AT_FIRST / tolerance, _MOST_AT_FIRST, QUICK / 4 / max(work, 1))
+    wanted = max(wanted * bool(points.directions.size), _FEWEST) / points.scramblings
+    return replace(points, size=_doubled(2, wanted / 2, most // points.scramblings))
+
+
+def _largest_design(claims: set[Claim], points: Points, most: int) -> int:
+    redrawn = [claim.redrawn(points) for claim in claims if not claim.settled]
+    work = sum(Rule.of(claim).size * claim.effort for claim in redrawn)
+    return int(min(most, _WORK_A_SCENARIO * most / max(work, 1)))
+
+
+def _grown(
+    values: Sequence[_Value], aims: Sequence[Aim], key: int, most: int
+) -> tuple[list[_Value], list[_Reached], Points]:
+    origins = origins_of(values)
+    claims = {each.claim for each in origins.values()}
+    with single_threaded_blas:
+        points = points_for(figures_of(values[0], origins), key)
+    points, design = _first(points, claims, aims[0].tolerance, most), DESIGN
+    while True:
+        held = 12.0 * (len(origins) + 2) * points.nsim
+        checks.fits_in_memory(f"values on {points.nsim:,} scenarios", held, "raise the tolerance")
+        again = Revaluing(origins, points, design)
+        reached = [_reached(again(values[0]), aim) for aim in aims]
+        size, larger = points.size, design
+        for _, outer, inner in (each for each in reached if each.whole > 1):
+            # Each part may take what the other leaves, and at least half the variance. Between
+            # them they keep a margin, as their sum is an estimate too.
+            room = [math.sqrt(max(0.9 - min(other, 1) ** 2, 0.45)) for other in (inner, outer)]
+            more = (outer / room[0]) ** (1 / _RATE)
+            size = max(size, _doubled(points.size, more, most // points.scramblings))
+            if inner > room[1]:
+                largest = _largest_design(claims, points, most)
+                larger = max(larger, _doubled(design, (inner / room[1]) ** 2, largest))
+        size = _doubled(size, larger / (size * points.scramblings), most // points.scramblings)
+        if (size, larger) == (points.size, design):
+            return [again(value) for value in values], reached, points
+        points, design = replace(points, size=size), larger
+
+
+def _objection(value: Estimate, aim: Aim, reached: _Reached, most: int) -> str:
+    name, figure = aim.name or str(aim.statistic), errors.figure(value, aim.statistic)
+    half = errors.standard_error(value, aim.statistic) * errors.deviations(value, 0.95)
+    said = f"{_MISSED} of {aim.tolerance:g}: on {value.nsim:,} scenarios the {name} is "
+    if not math.isfinite(half):
+        return f"{said}too far out to have an error; raise {spelled('max_nsim')} above {most:,}"
+    said += f"{figure:.6g}, within {rounded(half)} at 95%"
+    if abs(figure) <= half:
+        return f"{said}, and no relative tolerance can be met by a figure that may be 0"
+    said += f", which is {half / abs(figure):.2g} of it"
+    rest = math.hypot(reached.outer, reached.inner)
+    if (per_draw := value.paths_per_draw or 1) > 1 and reached.whole > 1.5 * rest:
+        return (
+            f"{said}. The cause is that the bootstrap has only {value.nsim // per_draw:,} draws of "
+            f"the parameters, where about {value.nsim / per_draw * reached.whole**2:,.0f} are "
+            f"needed; on these draws, other seeds agree to {rest * aim.tolerance:.2g}"
+        )
+    cause = "the inner valuations" if reached.inner > reached.outer else "the scenarios"
+    return f"{said}, mostly from {cause}; accept that, or raise {spelled('max_nsim')} above {most:,}"
+
+
+def refined_record(
+    made: Provenance, settings: Facts, stale: Callable[[str], bool] = lambda _: False
+) -> Provenance:
+    """The record of a result once it is refined, less the warnings that no longer hold."""
+    said = tuple(text for text in made.warnings if not (text.startswith(_MISSED) or stale(text)))
+    return replace(made, settings=Facts({**made.settings, "refined": settings}), warnings=said)
+
+
+def _labelled(value: _Value, points: Points, settings: Facts) -> _Value:
+    if not value.stochastic:
+        return value
+    made = refined_record(value.provenance, settings)
+    if value._regression and isinstance(step := step_of(made), Estimated):
+        order = value._regression.proxy.order
+        made = replace(made, _step=Estimated(step.title, "monomials", order, True, False, True))
+        made = replace(made, _step=replace(made._step, earlier_shocks=step.earlier_shocks))
+    words = f"{points.scramblings:,} scramblings of Sobol points, tolerance {settings['tolerance']:g}"
+    return replace(value, provenance=made, _facts=Facts({**value._facts, "refined": words}))
+
+
+def refined(values: Sequence[_Value], aims: Sequence[Aim], options: Refining) -> list[_Value]:
+    """Results on one set of new scenarios, on which the first meets its aims or a warning says
+    why not. If it has nothing random, they come back as they are."""
+    asked = filled(Refining, options)
+    most = checks.integer("max_nsim", asked["max_nsim"], minimum=1024, maximum=2**30)
+    seed = values[0].provenance.seed if asked["seed"] is None else asked["seed"]
+    stream = as_stream(0 if seed is None else seed)
+    with resources(**among(Running, options)):
+        if not values[0].stochastic:
+            return list(values)
+        made, reached, points = _grown(values, aims, draw_key(stream) ^ 1, most)
+    for aim, found in zip(aims, reached):
+        if found.whole > 1:
+            warn(_objection(made[0], aim, found, most))
+    settings = {"tolerance": aims[0].tolerance, "of": str(aims[0].statistic), "seed": stream.seed}
+    return [_labelled(value, points, Facts({**settings, "nsim": points.nsim})) for value in made]

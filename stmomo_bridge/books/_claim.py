@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Paths, blocks
 from .._base.kernels import portfolio as kernel
+from .._base.sources import Redrawing, no_law
 from .._base.streams import counter_normals
 from ..lsmc._claim import RATES_WITHOUT_A_MODEL, CashFlows, Claim, InnerPayoff
 from ..lsmc._ties import Marks
@@ -20,6 +21,7 @@ from ..scenarios._table_end import Effect, effect
 from ._dates import present_values
 from ._gao import PARTS, AnnuityOptions
 from ._lives import AffineLives, Deaths, ScenarioLives
+from ._outer import Outer
 from ._payment_table import PaymentTable
 
 SUMS_OF_MONEY = ("S", "projected value", "projected unit-linked")
@@ -52,6 +54,7 @@ class BookClaim(Claim):
     market_marks: Marks = ()
     options: AnnuityOptions | None = None
     """The book's annuity options, whose intrinsic and time values are its last two parts."""
+    outer: Outer | None = None
 
     @property
     def date(self) -> int:
@@ -64,6 +67,12 @@ class BookClaim(Claim):
     def take(self, paths: Paths) -> "BookClaim":
         market, lives = self.market.take(paths), self.lives.take(paths)
         return replace(self, market=market, lives=lives, ids=self.ids[paths])
+
+    def redrawn(self, points: Redrawing) -> "BookClaim":
+        if self.outer is None:
+            raise no_law("an earlier release saved this book without their law; value it again")
+        market, lives = self.outer.redrawn(self.market, self.lives, self.payments, self.key, points)
+        return replace(self, market=market, lives=lives, ids=np.arange(points.nsim, dtype=np.int64))
 
     def state(self) -> dict[str, Floats]:
         market, lives, state = self.market, self.lives.state(), {}

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from .._base.options import with_options
 from .._base.results import Facts
 from ..lsmc import _access as access
 from ..lsmc._distribution import Distribution
-from ..lsmc._errors import mean_influence, varies
+from ..lsmc._errors import Again, Estimate, mean_influence, varies
 from ..lsmc._inner import InnerSampling
+from ..lsmc._points import Points
 from ..lsmc._statistics import LINEARISED
 from ..lsmc._ties import Marks
 from ..lsmc._validation import Nesting, Validation
@@ -63,6 +64,15 @@ class BookValue(Distribution):
 
     def _nested(self, chosen: Ints, inner: InnerSampling, key: int | None) -> tuple[Floats, Floats]:
         return access.nested(self._fit, chosen, inner, key)
+
+    def _stands_on(self) -> Distribution:
+        return self._fit
+
+    def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
+        """Whatever the method was, it is now full LSMC on scenarios that are not stratified."""
+        held = {**access.held_by(base), "_fit": base, "_shocks": np.zeros((0, base.nsim))}
+        held["_facts"] = Facts({**held["_facts"], "method": "full LSMC"})
+        return replace(self, **held, _regressed=True)
 
     def _best_values(self) -> Floats:
         return self._fit.values
@@ -115,6 +125,12 @@ class PortfolioValue(BookValue):
     """Whether the values come from representative policies."""
     _gao: tuple[BookValue, ...] = ()
     """The intrinsic and the time value of the annuity options, if the book has any."""
+
+    def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
+        products = Facts({name: again(each) for name, each in self.products.items()})
+        options = tuple(map(again, self._gao))
+        whole = super()._remade(base, again, points)
+        return replace(whole, products=products, _sampled=False, _gao=options)
 
     @property
     def intrinsic_value(self) -> Distribution:

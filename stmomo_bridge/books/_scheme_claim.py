@@ -14,16 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Paths, blocks
+from .._base.errors import InputError
 from .._base.kernels import scheme as kernel
 from .._base.parallel import spread
 from .._base.results import Frozen
+from .._base.sources import Redrawing
 from ..lsmc._claim import RATES_WITHOUT_A_MODEL, CashFlows, Claim, InnerPayoff
 from ..lsmc._ties import Marks, marks_of
 from ..market._curve import YieldCurve
 from ..market._discounting import Interest
 from ..market._forwards import has_bonds
+from ..market._redrawn import redrawn_rates
 from ..scenarios._conditional import Sampler
 from ..scenarios._predictors import add_predictors
+from ..scenarios._redrawn import redrawn
 from ..scenarios._scenarios import Scenarios
 from ._diagonals import HIGH_RATE, PATHS_AT_ONCE, Diagonals
 from ._pensions import Schedule
@@ -112,6 +116,12 @@ class SchemeClaim(Claim):
     def take(self, paths: Paths) -> "SchemeClaim":
         return replace(self, diagonals=self.diagonals.take(paths), rates=self.rates.take(paths))
 
+    def redrawn(self, points: Redrawing) -> "SchemeClaim":
+        grid = self.diagonals.grid
+        grid = replace(grid, tables=tuple(redrawn(table, points) for table in grid.tables))
+        diagonals = replace(self.diagonals, grid=grid)
+        return replace(self, diagonals=diagonals, rates=redrawn_rates(self.rates, points))
+
     def ratios(self, force: Floats | None = None, until: int = _FOR_EVER) -> Floats:
         """Survival over its mean, on these rates or the scenarios' own. The first row is 1."""
         if not self.diagonals.stochastic:
@@ -164,7 +174,7 @@ class SchemeClaim(Claim):
         return self._of_rates(read, self.factors())[0, :, 0]
 
     def payoff(self) -> Floats:
-        return self._in_parts(SchemeClaim._on_own_path)[None]
+        return self._in_parts(lambda part: part._on_own_path())[None]
 
     def to_survivors(self) -> Floats:
         """(n,): the value on the mean rates after T, to those who survive each path until then."""
@@ -234,6 +244,19 @@ class SchemeClaim(Claim):
     def effort(self) -> int:
         rates = _EFFORT_PER_RATE * self.sums.usual.size if self.diagonals.stochastic else 0
         return self.sums.worth.size + rates * (_EFFORT_PER_DRAW if self.paths_per_draw else 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunOff(SchemeClaim):
+    """What is in fact paid after T along each scenario, at its own discount factors."""
+
+    settled = True
+
+    def _on_own_path(self) -> Floats:
+        return (self.present(self.ratios()) * self.factors(realised=True)).sum(axis=0)
+
+    def cash_flows(self) -> CashFlows:
+        raise InputError("a run-off has no cash flows of its own; the scheme's value has them")
 
 
 class AlongPaths(NamedTuple):

@@ -4,9 +4,9 @@ import datetime
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TypeAlias, Unpack
+from typing import Self, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,24 @@ from .._base.dates import anniversary
 from .._base.errors import InputError, held_back, refusal, warn
 from .._base.options import with_options
 from .._base.results import record
-from ..lsmc._access import relabelled, with_cash_flows, with_regression
+from ..lsmc._access import (
+    claim_of,
+    held_by,
+    in_place_of,
+    relabelled,
+    with_cash_flows,
+    with_regression,
+)
 from ..lsmc._distribution import Distribution
+from ..lsmc._errors import Again, Estimate
+from ..lsmc._points import Points
 from ..lsmc._statistics import checked_shares
 from ..lsmc._validation import Nesting, Validation
 from ..readers._checker import SEXES
 from . import _scheme_changes as changes
 from ._members import Members
 from ._pensions import Pensions, terms_of, years_since
-from ._scheme_claim import AlongPaths, SchemeClaim, along_paths
+from ._scheme_claim import AlongPaths, RunOff, SchemeClaim, along_paths
 from ._scheme_deaths import Deaths
 
 Grouping: TypeAlias = str | pd.Series
@@ -76,6 +85,21 @@ class SchemeValue(Distribution):
         """The years from the date to the time of this liability."""
         return self._scheme.date
 
+    def _stands_on(self) -> Distribution:
+        return self._pooled
+
+    def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
+        """Single deaths are drawn afresh, by plain random numbers."""
+        pooled = cast(Distribution, base)
+        claim = cast(SchemeClaim, claim_of(pooled)) if pooled.stochastic else self._scheme
+        deaths = self._deaths and Deaths(points.key, points.nsim)
+        made = replace(self, _scheme=claim, _pooled=pooled, _deaths=deaths)
+        if deaths and self.T:
+            luck = deaths.luck(claim, made._pensions(), self.members)
+            pooled = in_place_of(pooled, pooled * luck, self.name)
+        held = {**held_by(pooled), "provenance": self.provenance, "_points": points}
+        return with_cash_flows(replace(made, **held), claim)
+
     def _pensions(self) -> Pensions:
         diagonals, sums = self._scheme.diagonals, self._scheme.sums
         frequency = self._scheme.schedule.frequency
@@ -120,8 +144,12 @@ class SchemeValue(Distribution):
     def run_off(self) -> Distribution:
         """The present value at T of what is in fact paid after it, along each scenario."""
         name = "Run-off: the present value of what is paid"
+        claim = RunOff(*(getattr(self._scheme, field.name) for field in fields(RunOff)))
+        kept = None if self._deaths or claim.no_inner_paths_reason else claim
         return replace(
             relabelled(with_regression(self._pooled, None), name, facts=self.basis),
+            _claim=kept,
+            _points=self._points,
             values=self._realised[1],
             provenance=record({}, source=self.provenance, T=self.T),
             stochastic=self._scheme.stochastic or self._deaths is not None,

@@ -50,6 +50,7 @@ from ._lives import (
     scenario_lives,
 )
 from ._misfit import misfit
+from ._outer import Outer
 from ._payment_table import payment_table, years_left
 from ._policies import Policies
 from ._representatives import Representatives, choose
@@ -82,6 +83,7 @@ class _Valuation:
     source: Provenance
     time_0: Mapping[str, str]
     rates: Interest
+    outer: Outer
 
     def claim(self, policies: Policies, part: Ints, sums: Floats) -> BookClaim:
         market, omega, gao = self.market, self.closure.omega, policies._product == GAO
@@ -100,6 +102,7 @@ class _Valuation:
         smoothed = "auto" in str(self.options["variance_reduction"]).lower()
         ids = np.arange(self.market.rate.size)
         claim = BookClaim(payments, sums, market, lives, ids, self.key, smoothed, self.marks)
+        claim = replace(claim, outer=self.outer)
         if not gao.any():
             return claim
         book = policies._take(gao), payments, market, lives, self.sources
@@ -304,8 +307,9 @@ def value_portfolio(
     time_0: Mapping[str, str] = next(
         (time_0_facts(each, rates, T) for each in _scenarios(sources)), {}
     )
+    laws = rates, Outer.of(sources, rates, asset, risk_price, decrement, T)
     call = _Valuation(
-        sources, market, *drawn, decrement, ending, method, options, settings, source, time_0, rates
+        sources, market, *drawn, decrement, ending, method, options, settings, source, time_0, *laws
     )
     headcount = every._headcount + f", of which {idle:,} pay nothing" * bool(idle)
     with resources(**among(Running, options)), single_threaded_blas:

@@ -2,16 +2,16 @@
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING, TypeAlias, Unpack, cast
+from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from .._base import charts, checks
 from .._base.arrays import Floats, Ints, Numbers, Wholes
-from .._base.errors import InputError, refusal, warn
+from .._base.errors import InputError, warn
 from .._base.options import with_options
 from .._base.results import (
     Frozen,
@@ -29,6 +29,7 @@ from ..lsmc._access import relabelled
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import doubts
 from ..lsmc._estimate import estimate
+from ..lsmc._refine import Aim, Refining, refined, refined_record
 from ..lsmc._statistics import Statistic
 from ..lsmc._validation import Nesting, Validation
 from ..market._assets import AssetPaths, GeometricBrownian
@@ -39,6 +40,7 @@ from ..scenarios._life_rates import LifeRates
 from ..scenarios._lives import life_under
 from ..scenarios._sources import Mortality
 from ..scenarios._table_end import Effect, is_material, warn_of, withheld
+from ._account import Account, account_at
 from ._annuity import AnnuityOptions, annuity_value
 from ._common_paths import Inputs, is_model, read_inputs, seed_for
 from ._contract import Contract, ContractClaim, Life
@@ -46,8 +48,8 @@ from ._contract import Contract, ContractClaim, Life
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Account: TypeAlias = Numbers | AssetPaths | GeometricBrownian
 _GEARED = 0.05
+_OVERFITTED = "paths fit noise"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,6 +192,27 @@ class GaoPrice(Result):
         """
         return self.payoff.validate(n_outer, n_inner, **options)
 
+    @keeps_warnings
+    @with_options()
+    def refine(self, tolerance: float = 1e-4, **options: Unpack[Refining]) -> "GaoPrice":
+        """The prices on evenly spread scenarios, as ``Distribution.refine`` gives them.
+
+        Each maturity has scenarios of its own, which its annuity and its payoff share.
+
+        Parameters
+        ----------
+        tolerance : float
+            The half-width of each price's 95% interval, as a share of the price.
+        """
+        aim, pairs = Aim.checked(tolerance), []
+        for T, *pair in zip(self.T, self.payoffs, self.annuities):
+            pairs.append(refined(pair, [aim._replace(name=f"{T}-year option's price")], options))
+        payoffs, annuities = zip(*pairs)
+        if payoffs == self.payoffs:
+            return self
+        made = refined_record(self.provenance, aim, lambda warning: _OVERFITTED in warning)
+        return replace(self, annuities=annuities, payoffs=payoffs, provenance=made)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each maturity."""
         exercised = Statistic("exceedance", 1 / self.c)
@@ -238,21 +261,6 @@ class GaoPrice(Result):
         return self.to_frame()
 
 
-def _account_at(account: Numbers | AssetPaths, T: int) -> Floats:
-    if isinstance(account, AssetPaths):
-        if account.values.ndim != 2 or T >= len(account.values):
-            raise refusal("account", f"must be one asset, simulated with {spelled('h', T)} or more")
-        account = account.values[T]
-    amounts = checks.finite("account", account)
-    if amounts.ndim > 1 or (amounts < 0).any():
-        raise refusal(
-            "account",
-            "must be an amount of 0 or more, one for each scenario, or simulated asset "
-            f"paths; got {checks.shown(account)}",
-        )
-    return amounts
-
-
 def _warn_of_overfitting(
     annuity: Distribution, payoff: Distribution, c: float, weight: Floats
 ) -> None:
@@ -263,7 +271,7 @@ def _warn_of_overfitting(
     bias = (c * weight * near).mean() / 2
     if bias > payoff.values.std() / payoff.nsim**0.5 / 2:
         warn(
-            f"{annuity.n_basis} basis functions on {annuity.nsim:,} paths fit noise, which raises "
+            f"{annuity.n_basis} basis functions on {annuity.nsim:,} {_OVERFITTED}, which raises "
             f"the price by about {bias:.2g}; use {spelled('variance_reduction', 'auto')}, a lower "
             "order or more paths"
         )
@@ -359,7 +367,7 @@ def price_gao(
         with withheld() as found:
             annuity = annuity_value(scenarios, time, age + time, rates, options)
         life = life_under(Closure.of(options), scenarios, age, 0, years=time)
-        weight = _endowment(life, rates) * _account_at(account, time)
+        weight = _endowment(life, rates) * account_at(account, time, rates)
         payoff = (annuity * c - 1).maximum(0) * weight
         _warn_of_overfitting(annuity, payoff, c, weight.values)
         ends += [(_on_the_price(end, annuity, payoff, c, weight.values), time) for end in found]

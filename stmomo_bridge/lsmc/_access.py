@@ -1,8 +1,8 @@
 """What other packages may ask of a distribution, beyond what its users can."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ._arithmetic import leaves
 from ._bias import Missed
 from ._claim import Claim
 from ._distribution import Distribution, known
+from ._errors import Estimate
 from ._inner import InnerSampling
 from ._regression import Regression
 from ._ties import Marks
@@ -32,6 +33,11 @@ def regressions_of(value: Distribution) -> list[Regression]:
 def with_regression(value: _Value, regression: Regression | None) -> _Value:
     """The same values, with errors and validation from another regression."""
     return replace(value, _regression=regression)
+
+
+def held_by(value: Estimate) -> dict[str, Any]:
+    """The fields that every distribution has, from which to make one of another kind."""
+    return {field.name: getattr(value, field.name) for field in fields(Estimate)}
 
 
 def with_cash_flows(value: _Value, claim: Claim) -> _Value:

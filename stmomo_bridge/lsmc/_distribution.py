@@ -78,7 +78,10 @@ class Distribution(errors.Estimate):
 
     @property
     def pathwise(self) -> Floats:
-        """What was regressed: the payoff in each scenario, averaged over its inner paths."""
+        """What was regressed: the payoff in each scenario, averaged over its inner paths.
+
+        Where quadrature valued only a design of scenarios, the others hold the polynomial's value.
+        """
         return self._fitted("pathwise").payoff
 
     @property
@@ -92,9 +95,7 @@ class Distribution(errors.Estimate):
 
         It widens the distribution, and raises the price of an option on it.
         """
-        residuals, rank = self.pathwise - self.values, self.proxy.rank
-        spare = self.nsim - rank
-        return math.sqrt((residuals**2).mean() * rank / spare) if spare else math.nan
+        return self._fitted("regression_noise").noise(self.values)
 
     def _fitted(self, wanted: str) -> Regression:
         if self._regression is None:

@@ -1,11 +1,11 @@
 """The whole error of a statistic of a distribution, and the warning where bias is most of it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,13 @@ from ._statistics import Statistic, total_error
 _OF_CAPITAL = {"capital", "value_at_risk", "expected_shortfall"}
 _COUNTED = {"quantile", "value_at_risk", "capital", "exceedance"}
 _Value = TypeVar("_Value", bound="Estimate")
+
+
+class Again(Protocol):
+    """What values a result again, on the new scenarios of a refinement."""
+
+    def __call__(self, value: _Value) -> _Value:
+        ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,9 +78,7 @@ class Estimate(Result):
         """What is valued again on new scenarios, if the result is a wrapping of another."""
         return self
 
-    def _remade(
-        self, base: "Estimate", again: Callable[[_Value], _Value], points: Points
-    ) -> "Estimate":
+    def _remade(self, base: "Estimate", again: Again, points: Points) -> "Estimate":
         """The result on new ``points``, from ``_stands_on`` and any others that it values again."""
         return base
 

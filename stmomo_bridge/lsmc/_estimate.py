@@ -302,10 +302,11 @@ def estimate_parts(
             facts |= said
     date = next(filter(None, (each.provenance.date for each in claim.mortality)), None)
     made = record(settings, source=source, step=step, date=date, T=claim.years_on)
-    marks = claim.marks
+    marks, modelled = claim.marks, claim.stochastic and not claim.no_inner_paths_reason
+    kept = claim if claim.settled and modelled else None
     shared = made, Facts(facts), claim.stochastic, claim.paths_per_draw
     return [
-        Distribution(name, row, *shared, fit, _drawn=marks)
+        Distribution(name, row, *shared, fit, _drawn=marks, _claim=kept)
         for name, row, fit in zip(names, values, fits)
     ]
 

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from ._inner import _SOBOL_LOCK, _net
 
 SCRAMBLINGS = 16
 _MOST_DIRECTIONS = 12
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-5
+_STEPS = 2
 _NUMBERS_AT_ONCE = 2**16
 _LAST = threading.local()
 """Each stream of a block of paths asks for its rows of one table, which is built only once."""
@@ -89,11 +91,12 @@ def _rows(streams: tuple[str, ...], counts: tuple[int, ...], stream: str) -> ran
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Probe(Redrawing):
-    """Paths on which one normal in turn is 1 and then -1, and the rest 0, on one draw of any
-    parameters. It takes note of all that is ``read``, and of the numbers of ``draws``."""
+    """Paths on which one normal in turn is 1 above and then 1 below the ``centre``, on one draw of
+    any parameters. It takes note of all that is ``read``, and of the numbers of ``draws``."""
 
     streams: tuple[str, ...] = ()
     counts: tuple[int, ...] = ()
+    centre: Floats = field(default_factory=lambda: np.zeros(0))
     read: dict[str, int] = field(default_factory=dict)
     draws: set[int] = field(default_factory=set)
 
@@ -107,9 +110,11 @@ class _Probe(Redrawing):
 
     def normals(self, stream: str, ids: Ints, out: Floats) -> None:
         self.read[stream] = max(self.read.get(stream, 0), len(out))
-        rows = np.array(_rows(self.streams, self.counts, stream)[: len(out)])
+        rows = np.array(_rows(self.streams, self.counts, stream)[: len(out)], dtype=np.int64)
         out[:] = 0.0
-        out[: rows.size] = (rows[:, None] == ids // 2) * (1 - 2 * (ids % 2))
+        out[: rows.size] = (rows[:, None] == ids // 2) * (1 - 2 * (ids % 2)) + self.centre[
+            rows, None
+        ]
 
 
 def _orthonormal(slopes: Floats) -> Floats:
@@ -124,9 +129,17 @@ def _orthonormal(slopes: Floats) -> Floats:
     return found
 
 
-def points_for(figures: Callable[[Redrawing], Floats], key: int) -> Points:
-    """One path of each scrambling, with the directions in which some figures (rows, paths) move,
-    the first row's first.
+def _slopes(table: Floats) -> Floats:
+    """(rows, D) from figures on a probe's paths. A row that only rounding moves is 0."""
+    slopes = table[:, ::2] - table[:, 1::2]
+    return slopes * (np.abs(slopes).max(axis=1) > 1e-12 * np.abs(table).max(axis=1))[:, None]
+
+
+def points_for(figures: Callable[[Redrawing], Floats], key: int, p: float) -> Points:
+    """One path of each scrambling, with the directions in which some figures (rows, paths) move.
+
+    The first is that in which the first figure rises at its quantile ``p``. That quantile then
+    depends on little else, and the points are most even along it.
 
     Each draw of a bootstrap's parameters gets scramblings of its own, two at least.
     """
@@ -134,9 +147,13 @@ def points_for(figures: Callable[[Redrawing], Floats], key: int) -> Points:
     streams, counts = tuple(survey.read), tuple(survey.read.values())
     slopes = np.zeros((0, 0))
     if sum(counts):
-        table = figures(_Probe(streams, counts))
-        slopes = table[:, ::2] - table[:, 1::2]
-        slopes = slopes[np.abs(slopes).max(axis=1) > 1e-12 * np.abs(table).max(axis=1)]
+        slopes = _slopes(figures(_Probe(streams, counts, np.zeros(sum(counts)))))
+        steepest = slopes[0]
+        for _ in range(_STEPS * bool(steepest.any())):
+            centre = NormalDist().inv_cdf(p) * steepest / np.linalg.norm(steepest)
+            there = _slopes(figures(_Probe(streams, counts, centre)))[0]
+            steepest = there if there.any() else steepest
+        slopes = np.vstack([steepest, slopes])
     draws = math.lcm(*survey.draws)
     scramblings = draws * max(math.ceil(SCRAMBLINGS / draws), 2)
     return Points(key, scramblings, 1, streams, counts, _orthonormal(slopes))

@@ -62,7 +62,9 @@ def _needed(root: Estimate) -> list[Estimate]:
 def _leaves(root: Estimate) -> Iterator[Estimate]:
     for node in _needed(root):
         if node._stands_on() is not node or node._operation == "mean":
-            yield from _leaves(node._stands_on() if node._operation != "mean" else node._operands[0])
+            yield from _leaves(
+                node._stands_on() if node._operation != "mean" else node._operands[0]
+            )
         elif node._operation is None:
             yield node
 
@@ -105,7 +107,7 @@ def _payoff(claim: Claim, paths: slice) -> Floats:
 
 
 class Revaluing:
-    """Call it with a result for the same on ``points``, from ``design`` scenarios valued closely."""
+    """Call it with a result for the same on ``points``, of which a ``design`` get quadrature."""
 
     def __init__(self, origins: dict[Estimate, Origin], points: Points, design: int) -> None:
         self._origins, self._points, self._design = origins, points, design

@@ -27,8 +27,8 @@ from ._redrawing import Revaluing, figures_of, origins_of
 from ._statistics import Statistic, by_draw
 
 MOST_SCENARIOS = 2**20
-_FEWEST, _MOST_AT_FIRST = 2**14, 2**17
-_AT_FIRST = 13
+_FEWEST, _MOST_AT_FIRST = 2**14, 2**18
+_AT_FIRST = 26
 """The first trial has this many scenarios over the tolerance, which brings the 99.5% quantile of
 an annuity within it too."""
 _WORK_A_SCENARIO = 4 * QUICK / MOST_SCENARIOS
@@ -51,6 +51,11 @@ class Aim(NamedTuple):
     statistic: Statistic
     tolerance: float
     name: str = ""
+
+    @property
+    def level(self) -> float:
+        """The quantile that matters most: the statistic's own, or else Solvency II's."""
+        return 0.995 if self.statistic.of in ("mean", "std", "exceedance") else self.statistic.at
 
     @classmethod
     def checked(cls, tolerance: object, of: str = "mean", at: float | None = None) -> "Aim":
@@ -121,11 +126,11 @@ def _largest_design(claims: set[Claim], points: Points, most: int) -> int:
 
 def _grown(
     values: Sequence[_Value], aims: Sequence[Aim], key: int, most: int
-) -> tuple[list[_Value], list[_Reached], Points]:
+) -> tuple[list[_Value], list[_Reached]]:
     origins = origins_of(values)
     claims = {each.claim for each in origins.values()}
     with single_threaded_blas:
-        points = points_for(figures_of(values[0], origins), key)
+        points = points_for(figures_of(values[0], origins), key, aims[-1].level)
     points, design = _first(points, claims, aims[0].tolerance, most), DESIGN
     while True:
         held = 12.0 * (len(origins) + 2) * points.nsim
@@ -144,7 +149,7 @@ def _grown(
                 larger = max(larger, _doubled(design, (inner / room[1]) ** 2, largest))
         size = _doubled(size, larger / (size * points.scramblings), most // points.scramblings)
         if (size, larger) == (points.size, design):
-            return [again(value) for value in values], reached, points
+            return [again(value) for value in values], reached
         points, design = replace(points, size=size), larger
 
 
@@ -166,27 +171,35 @@ def _objection(value: Estimate, aim: Aim, reached: _Reached, most: int) -> str:
             f"needed; on these draws, other seeds agree to {rest * aim.tolerance:.2g}"
         )
     cause = "the inner valuations" if reached.inner > reached.outer else "the scenarios"
-    return f"{said}, mostly from {cause}; accept that, or raise {spelled('max_nsim')} above {most:,}"
+    return (
+        f"{said}, mostly from {cause}; accept that, or raise {spelled('max_nsim')} above {most:,}"
+    )
 
 
 def refined_record(
-    made: Provenance, settings: Facts, stale: Callable[[str], bool] = lambda _: False
+    made: Provenance, aim: Aim, stale: Callable[[str], bool] = lambda _: False
 ) -> Provenance:
     """The record of a result once it is refined, less the warnings that no longer hold."""
     said = tuple(text for text in made.warnings if not (text.startswith(_MISSED) or stale(text)))
-    return replace(made, settings=Facts({**made.settings, "refined": settings}), warnings=said)
+    settings = {**made.settings, "tolerance": aim.tolerance, "tolerance_of": str(aim.statistic)}
+    return replace(made, settings=Facts(settings), warnings=said)
 
 
-def _labelled(value: _Value, points: Points, settings: Facts) -> _Value:
-    if not value.stochastic:
+def _labelled(value: _Value, aim: Aim, seed: int) -> _Value:
+    if value._points is None:
         return value
-    made = refined_record(value.provenance, settings)
+    made = refined_record(value.provenance, aim)
+    settings = {**made.settings, "refined_nsim": value.nsim, "refined_seed": seed}
     if value._regression and isinstance(step := step_of(made), Estimated):
         order = value._regression.proxy.order
-        made = replace(made, _step=Estimated(step.title, "monomials", order, True, False, True))
-        made = replace(made, _step=replace(made._step, earlier_shocks=step.earlier_shocks))
-    words = f"{points.scramblings:,} scramblings of Sobol points, tolerance {settings['tolerance']:g}"
-    return replace(value, provenance=made, _facts=Facts({**value._facts, "refined": words}))
+        step = Estimated(step.title, "monomials", order, True, False, True, step.earlier_shocks)
+        made = replace(made, _step=step)
+        settings.update(pred=None, basis="monomials", order=order, standardize=True, n_inner=None)
+        settings["variance_reduction"] = ("quadrature",)
+    words = f"to {aim.tolerance:g} of the {aim.name or aim.statistic}, on "
+    words += f"{value._points.scramblings:,} scramblings of Sobol points"
+    made, facts = replace(made, settings=Facts(settings)), Facts({**value._facts, "refined": words})
+    return replace(value, provenance=made, _facts=facts)
 
 
 def refined(values: Sequence[_Value], aims: Sequence[Aim], options: Refining) -> list[_Value]:
@@ -199,9 +212,8 @@ def refined(values: Sequence[_Value], aims: Sequence[Aim], options: Refining) ->
     with resources(**among(Running, options)):
         if not values[0].stochastic:
             return list(values)
-        made, reached, points = _grown(values, aims, draw_key(stream) ^ 1, most)
+        made, reached = _grown(values, aims, draw_key(stream), most)
     for aim, found in zip(aims, reached):
         if found.whole > 1:
             warn(_objection(made[0], aim, found, most))
-    settings = {"tolerance": aims[0].tolerance, "of": str(aims[0].statistic), "seed": stream.seed}
-    return [_labelled(value, points, Facts({**settings, "nsim": points.nsim})) for value in made]
+    return [_labelled(value, aims[0], stream.seed) for value in made]

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._base import checks
-from .._base.arrays import Floats, Matrix, Numbers, frozen
+from .._base.arrays import Floats, Matrix, Numbers, Paths, frozen
 from .._base.errors import InputError, refusal
 from .._base.results import Provenance, Result, record
+from .._base.sources import Key
 from .._base.streams import Seed, as_stream, counter_normals, draw_key, position_of
-from ._discounting import warn_if_percent
+from ._discounting import Interest, YearlyRates, warn_if_percent
 from ._interest import InterestLike, as_rates
 from ._short_rates import Parametric, checked_size, fan_chart, rate_shocks
 
@@ -146,20 +147,27 @@ class GeometricBrownian(Parametric):
         nsim, h = checked_size(nsim, h, tables=5 * count)
         seed = as_stream(None).seed if seed is None else seed
         rates = as_rates(r, nsim, r0=r0, seed=seed)
-        forces, rho = rates.forces(0, h), np.reshape(self.rate_correlation, (-1, 1, 1))
-        rate_part = rho * rate_shocks(rates, h) if rho.any() else 0.0
+        earned = rates.forces(0, h)[:, -1].copy()
         stream = as_stream(seed)
         settings = {"model": repr(self), "nsim": nsim, "h": h, "r": rates.description}
         settings["stream"] = position_of(stream)
-        normals = counter_normals(draw_key(stream), "assets", slice(0, nsim), h * count)
-        shocks = np.einsum("ij,tjn->itn", self._loading(), normals.reshape(h, count, nsim))
-        sigma, premium, s0 = np.reshape([self.sigma, self.premium, self.s0], (3, -1, 1, 1))
-        logs = np.zeros((count, h + 1, nsim))
-        returns = forces + premium - sigma**2 / 2 + sigma * (shocks + rate_part)
-        np.cumsum(returns, axis=1, out=logs[:, 1:])
-        values = (s0 * np.exp(logs)).reshape(*np.shape(self.sigma), h + 1, nsim)
-        made = record(settings, seed=stream.seed)
-        return AssetPaths(self, values, made, rates.description, forces[:, -1].copy())
+        key, made = draw_key(stream), record(settings, seed=stream.seed)
+        values = prices_of(self, rates, h, key, slice(0, nsim))
+        return AssetPaths(self, values, made, rates.description, earned, key, rates.stochastic)
+
+
+def prices_of(model: GeometricBrownian, rates: Interest, h: int, key: Key, paths: Paths) -> Floats:
+    """The ``values`` of ``AssetPaths`` on some of a key's paths, which are those of the rates."""
+    count, rho = np.size(model.sigma), np.reshape(model.rate_correlation, (-1, 1, 1))
+    rate_part = rho * rate_shocks(rates, h) if rho.any() else 0.0
+    normals = counter_normals(key, "assets", paths, h * count)
+    nsim = normals.shape[1]
+    shocks = np.einsum("ij,tjn->itn", model._loading(), normals.reshape(h, count, nsim))
+    sigma, premium, s0 = np.reshape([model.sigma, model.premium, model.s0], (3, -1, 1, 1))
+    logs = np.zeros((count, h + 1, nsim))
+    returns = rates.forces(0, h) + premium - sigma**2 / 2 + sigma * (shocks + rate_part)
+    np.cumsum(returns, axis=1, out=logs[:, 1:])
+    return (s0 * np.exp(logs)).reshape(*np.shape(model.sigma), h + 1, nsim)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -182,6 +190,8 @@ class AssetPaths(Result):
     _interest: str = ""
     _earned: Floats | None = None
     """(h,): the interest of each year on the last path, which tells it from any other."""
+    _key: int | None = None
+    _random_interest: bool = True
 
     def to_frame(self) -> pd.DataFrame:
         """The prices, with a row per time (or per asset and time) and a column per path."""
@@ -215,3 +225,15 @@ class AssetPaths(Result):
             "times": f"0-{self.values.shape[-2] - 1}",
             "seed": self.provenance.seed,
         }
+
+
+def law_of(asset: AssetPaths, rates: Interest, T: int) -> tuple[Interest, int] | None:
+    """The interest and the key that drew the paths to T; None if they earned random interest
+    other than these ``rates``."""
+    if asset._key is None or asset._earned is None:
+        return None
+    if not asset._random_interest:
+        return YearlyRates(asset._earned, first=0), asset._key
+    if rates.stochastic and np.array_equal(asset._earned[:T], rates.forces(0, T)[:, -1]):
+        return rates, asset._key
+    return None

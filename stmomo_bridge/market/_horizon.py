@@ -19,6 +19,8 @@ from ._short_rates import ModelRates, ShortRateModel, ShortRates, rate_shocks
 from ._square_root import CIR
 
 Asset: TypeAlias = GeometricBrownian | AssetPaths
+OUTER = "portfolio market"
+"""The purpose of the three normals that take a market to the horizon."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +96,7 @@ def single_asset(asset: Asset | None) -> GeometricBrownian:
 
 def outer_normals(key: int, nsim: int, stratify: bool) -> Floats:
     """(3, nsim). Stratified, each row has one value in each of nsim equally likely intervals."""
-    normals = counter_normals(key, "portfolio market", slice(0, nsim), 6 if stratify else 3)
+    normals = counter_normals(key, OUTER, slice(0, nsim), 6 if stratify else 3)
     if not stratify:
         return normals
     from scipy.special import ndtr, ndtri
@@ -119,7 +121,7 @@ def in_one_step(rates: Interest, asset: Asset | None) -> bool:
     return isinstance(rates, (FlatRate, CurveRates))
 
 
-def _real_world(rates: Interest, asset: Asset | None, risk_price: float) -> Interest:
+def real_world(rates: Interest, asset: Asset | None, risk_price: float) -> Interest:
     """Yearly paths to the horizon, with the price of interest risk in their drift."""
     if not risk_price or not rates.stochastic:
         return rates
@@ -152,7 +154,7 @@ def market_at(
         path, integral = law._steps(np.zeros(own.size), T, drifted[None], rest[None])
         rate, earned = path[1] + law._shift(T), integral[0] + (law._shift_integral(T) + drift * T)
     else:
-        rates = _real_world(rates, asset, risk_price)
+        rates = real_world(rates, asset, risk_price)
         rate = market.rate + rates.state(T).get("r", 0.0)
         earned = rates.forces(0, T if asset else 0).sum(axis=0) + drift * T
         if rho:

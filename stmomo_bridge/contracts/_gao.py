@@ -41,9 +41,11 @@ from ..scenarios._lives import life_under
 from ..scenarios._sources import Mortality
 from ..scenarios._table_end import Effect, is_material, warn_of, withheld
 from ._account import Account, account_at
-from ._annuity import AnnuityOptions, annuity_value
+from ._annuity import AnnuityOptions, Asked, annuity_value
 from ._common_paths import Inputs, is_model, read_inputs, seed_for
 from ._contract import Contract, ContractClaim, Life
+from ._curve_end import option_on_curve, warn_of_curve_end
+from ._value import claim_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -362,15 +364,20 @@ def price_gao(
             f"numbers in pred belong to one maturity; use {spelled('pred', 'rate')} for several",
             "pred",
         )
-    annuities, payoffs, ends = [], [], []
+    annuities, payoffs, ends, closure = [], [], [], Closure.of(options)
     for age, time in zip(ages.tolist(), times.tolist()):
         with withheld() as found:
             annuity = annuity_value(scenarios, time, age + time, rates, options)
-        life = life_under(Closure.of(options), scenarios, age, 0, years=time)
+        life = life_under(closure, scenarios, age, 0, years=time)
         weight = _endowment(life, rates) * account_at(account, time, rates)
         payoff = (annuity * c - 1).maximum(0) * weight
         _warn_of_overfitting(annuity, payoff, c, weight.values)
         ends += [(_on_the_price(end, annuity, payoff, c, weight.values), time) for end in found]
+        if time == times.max() and age == ages[times == time].min():
+            claim = claim_on(Asked.of(options).contract, inputs, time, [age + time], closure)
+            fixed = not isinstance(account, AssetPaths)
+            price = option_on_curve(claim, c * annuity.values, weight.values, fixed)
+            warn_of_curve_end(rates, price, f"the {time}-year option's price")
         annuities.append(annuity)
         name = f"Discounted option payoff, age {age:g}, maturity {time}"
         payoffs.append(relabelled(payoff, name))

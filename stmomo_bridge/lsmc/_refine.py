@@ -33,6 +33,8 @@ _AT_FIRST = 26
 an annuity within it too."""
 _WORK_A_SCENARIO = 4 * QUICK / MOST_SCENARIOS
 """The limit on the quadrature's work rises with that on the scenarios."""
+_LEAST_DESIGN = 16
+"""For each predictor, and for the constant."""
 _RATE = 0.8
 """Errors fall about as this power of the number of scenarios."""
 _MISSED = "refine did not reach the tolerance"
@@ -104,7 +106,7 @@ def _doubled(size: int, factor: float, most: int) -> int:
     return size
 
 
-def _first(points: Points, claims: set[Claim], tolerance: float, most: int) -> Points:
+def _first(points: Points, claims: list[Claim], tolerance: float, most: int) -> Points:
     """As many scenarios as the tolerance suggests and are quickly built."""
     if most < 2 * points.scramblings:
         raise refusal(
@@ -118,20 +120,26 @@ def _first(points: Points, claims: set[Claim], tolerance: float, most: int) -> P
     return replace(points, size=_doubled(2, wanted / 2, most // points.scramblings))
 
 
-def _largest_design(claims: set[Claim], points: Points, most: int) -> int:
-    redrawn = [claim.redrawn(points) for claim in claims if not claim.settled]
-    work = sum(Rule.of(claim).size * claim.effort for claim in redrawn)
-    return int(min(most, _WORK_A_SCENARIO * most / max(work, 1)))
+def _designs(claims: list[Claim], most: int) -> tuple[int, int]:
+    """How many scenarios get quadrature at first, and at most."""
+    fitted = [claim for claim in claims if not claim.settled]
+    work = max(sum(Rule.of(claim).size * claim.effort for claim in fitted), 1)
+    predictors = max((len(claim.take(slice(0, 2)).state()) for claim in fitted), default=0)
+    least = _LEAST_DESIGN * (1 + predictors)
+    first = _doubled(_LEAST_DESIGN, max(min(DESIGN, QUICK / 4 / work), least) / _LEAST_DESIGN, most)
+    return first, int(min(most, _WORK_A_SCENARIO * most / work))
 
 
 def _grown(
     values: Sequence[_Value], aims: Sequence[Aim], key: int, most: int
 ) -> tuple[list[_Value], list[_Reached]]:
     origins = origins_of(values)
-    claims = {each.claim for each in origins.values()}
+    claims = list(dict.fromkeys(each.claim for each in origins.values()))
     with single_threaded_blas:
         points = points_for(figures_of(values[0], origins), key, aims[-1].level)
-    points, design = _first(points, claims, aims[0].tolerance, most), DESIGN
+    points, (design, largest) = _first(points, claims, aims[0].tolerance, most), _designs(
+        claims, most
+    )
     while True:
         held = 12.0 * (len(origins) + 2) * points.nsim
         checks.fits_in_memory(f"values on {points.nsim:,} scenarios", held, "raise the tolerance")
@@ -145,7 +153,6 @@ def _grown(
             more = (outer / room[0]) ** (1 / _RATE)
             size = max(size, _doubled(points.size, more, most // points.scramblings))
             if inner > room[1]:
-                largest = _largest_design(claims, points, most)
                 larger = max(larger, _doubled(design, (inner / room[1]) ** 2, largest))
         size = _doubled(size, larger / (size * points.scramblings), most // points.scramblings)
         if (size, larger) == (points.size, design):

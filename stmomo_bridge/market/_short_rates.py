@@ -352,7 +352,7 @@ def draws_of(rates: Interest | None) -> RateDraws | None:
 
 def rate_shocks(rates: Interest, h: int) -> Floats:
     """(h, nsim): the yearly steps of the Brownian motion with which an asset is correlated."""
-    rates = rates.until(h) if isinstance(rates, ModelRates) else rates
+    rates = rates.until(h).take(rates.chosen) if isinstance(rates, ModelRates) else rates
     if not isinstance(rates, ShortRates):
         raise refusal(
             "rate_correlation",

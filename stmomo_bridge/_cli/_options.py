@@ -173,7 +173,9 @@ class Regression(Group, title="Regression"):
     )
     standardize: bool | None = switch("Leave the predictors unscaled.", on=True)
     pred: str | None = option("rate regresses on the death rate instead of the model's state.")
-    variance_reduction: str | None = option("antithetic, control, sobol, a list of them, or auto.")
+    variance_reduction: str | None = option(
+        "antithetic, control, sobol or a list of them; quadrature; or auto."
+    )
     n_inner: int | None = option("Inner paths in each scenario.", p.whole)
 
 

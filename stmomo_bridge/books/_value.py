@@ -99,7 +99,7 @@ class _Valuation:
         else:
             lives = affine_lives(self.sources, payments, market, self.decrement, self.key)
         # The pilot of "auto" judges only mortality's control, so the market's is always taken off.
-        smoothed = "auto" in str(self.options["variance_reduction"]).lower()
+        smoothed = _asks(self.options, "auto", "quadrature")
         ids = np.arange(self.market.rate.size)
         claim = BookClaim(payments, sums, market, lives, ids, self.key, smoothed, self.marks)
         claim = replace(claim, outer=self.outer)
@@ -413,6 +413,10 @@ def _marks(
     return marks + (("asset", drawn, drawn, 0),) * bool(market.sigma)
 
 
+def _asks(options: Estimation, *techniques: str) -> bool:
+    return any(word in str(options["variance_reduction"]).lower() for word in techniques)
+
+
 def _with_defaults(options: Estimation, method: str, own_path: bool) -> Estimation:
     chosen, size = options.copy(), options.get("n_inner")
     if options.get("order") is None:
@@ -421,7 +425,13 @@ def _with_defaults(options: Estimation, method: str, own_path: bool) -> Estimati
     if str(options["variance_reduction"]) == "default":
         paired = size is None or checks.integer("n_inner", size) % 2 == 0
         chosen["variance_reduction"] = None if plain else "antithetic+" * paired + "control"
-    many = any(word in str(chosen["variance_reduction"]).lower() for word in ("auto", "sobol"))
+    many = _asks(chosen, "auto", "sobol", "quadrature")
+    if method == "nested" and _asks(chosen, "quadrature"):
+        raise refusal(
+            "variance_reduction",
+            f"cannot be 'quadrature' with {spelled('method', 'nested')}, which averages random "
+            f"inner paths; use {spelled('method', 'lsmc')}",
+        )
     if size is None and not plain and (method == "nested" or not many):
         chosen["n_inner"] = 32 if method == "nested" else 2
     return chosen

@@ -20,24 +20,29 @@ class Redrawing(Frozen, ABC):
     def normals(self, stream: str, ids: Ints, out: Floats) -> None:
         """Fill ``out`` (count, paths) with a stream's first normals on the paths ``ids``."""
 
+    @property
+    def mark(self) -> str:
+        """Equal for redrawings that give the same normals."""
+        return ""
+
     def per_draw(self, draws: int) -> int:
         """How many consecutive paths go to each of so many draws of a model's parameters."""
         return self.nsim // draws
 
     def source(self, key: "Key | str") -> "Source":
         """What stands in for a key. Simulations that shared their key still share their shocks."""
-        return Source(self, str(key))
+        return Source(self, key.name if isinstance(key, Source) else str(key))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Source(Frozen):
-    """The key of a redrawn simulation. It prints as the key that it replaces."""
+    """The key of a redrawn simulation, in place of the key with this ``name``."""
 
     points: Redrawing
     name: str
 
     def __str__(self) -> str:
-        return self.name
+        return f"{self.name} {self.points.mark}"
 
 
 Key = int | Source

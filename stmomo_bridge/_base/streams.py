@@ -140,7 +140,7 @@ def counter_normals(
     ids = np.ascontiguousarray(positions(paths), dtype=np.int64)
     normals = np.empty((count, ids.size)) if out is None else out
     if isinstance(seed, Source):
-        seed.points.normals(f"{seed} {purpose}", ids, normals)
+        seed.points.normals(f"{seed.name} {purpose}", ids, normals)
     else:
         kernel.counter_normals(seed % 2**64, purpose_code(purpose), ids, normals)
     return normals

@@ -1,8 +1,8 @@
 """Low-discrepancy scenarios: Sobol points along the directions of the normals that matter most."""
 
+import hashlib
 import math
 import threading
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -46,10 +46,9 @@ class Points(Redrawing):
         return self.scramblings * self.size
 
     @cached_property
-    def mark(self) -> tuple[object, ...]:
-        """Equal for points that give the same normals."""
-        layout = self.streams, self.counts, zlib.crc32(self.directions.tobytes())
-        return self.key, self.scramblings, self.size, *layout
+    def mark(self) -> str:
+        layout = repr((self.streams, self.counts)).encode() + self.directions.tobytes()
+        return f"{self.key} {self.scramblings} {self.size} {hashlib.sha256(layout).hexdigest()}"
 
     @cached_property
     def leading(self) -> Floats:

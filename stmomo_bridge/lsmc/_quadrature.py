@@ -103,9 +103,8 @@ class Rule:
         """
         (nodes, to_terms), count = self._nodes, len(self.axes)
         # Some draws of the parameters may have more normals than the pilot's had, or fewer.
-        dimension = max(payoffs.dimension, count)
-        drawn = counter_normals(key, "quadrature", ids, dimension) if dimension else ids[:0, None]
-        drawn = np.broadcast_to(drawn, (dimension, ids.size))
+        dimension = max(payoffs.dimension, count, 1)
+        drawn = counter_normals(key, "quadrature", ids, dimension)
         places, fixed = list(self.axes), nodes.shape[1]
         signs = np.repeat(self._signs[:1] if count else [[1.0, -1.0]], dimension, axis=0)
         signs[places] = self._signs

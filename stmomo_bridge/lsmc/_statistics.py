@@ -30,9 +30,9 @@ class Linearised(NamedTuple):
 
 def _in_order(values: Floats) -> Floats:
     """Values that cannot change, sorted once for as long as they exist."""
-    if (found := _SORTED.get(id(values))) is None:
-        found = _SORTED[id(values)] = np.sort(values)
-        weakref.finalize(values, _SORTED.pop, id(values), None)
+    if (found := _SORTED.get(place := id(values))) is None:
+        found = _SORTED[place] = np.sort(values)
+        weakref.finalize(values, lambda: _SORTED.pop(place, None))
     return found
 
 

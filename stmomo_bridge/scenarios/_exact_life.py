@@ -107,9 +107,10 @@ def moved(life: _Life, scenarios: Scenarios) -> _Life:
     """The same life on other paths of the same ages and years."""
     if scenarios is life.scenarios:
         return life
-    if isinstance(life, ExactLife):
-        return replace(life, scenarios=scenarios, met=tuple(moved(d, scenarios) for d in life.met))
-    return replace(life, scenarios=scenarios)
+    met = (
+        {"met": tuple(moved(d, scenarios) for d in life.met)} if isinstance(life, ExactLife) else {}
+    )
+    return replace(life, scenarios=scenarios, **met)
 
 
 def between(

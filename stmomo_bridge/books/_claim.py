@@ -90,7 +90,7 @@ class BookClaim(Claim):
         if self.options and not self.payments.amounts.any() and not due.size:
             rows = {}
         if rows and not super().no_inner_paths_reason:
-            state.update(zip(rows, self._projected()[list(rows.values())]))
+            state.update(zip(rows, self._projected(self.sums[list(rows.values())])))
         if self.options and T:
             state["intrinsic gao"], state["projected gao"] = self._forward
         return state
@@ -101,11 +101,12 @@ class BookClaim(Claim):
         assert self.options
         return self.options.forward(self.market, self.lives)
 
-    def _projected(self) -> Floats:
-        """The payoffs with no shocks. They reflect earlier deaths, drawn parameters and the bend of
-        a guarantee, and let a low order serve where there are many predictors."""
+    def _projected(self, sums: Floats) -> Floats:
+        """Some payoffs with no shocks. They reflect earlier deaths, drawn parameters and the bend
+        of a guarantee, and let a low order serve where there are many predictors."""
         market = self.market.without_foresight()
-        inner = replace(self, market=market, smoothed=True, options=None).inner_payoff()
+        own = replace(self, sums=sums, payments=self.payments.of_parts(sums.any(axis=0)))
+        inner = replace(own, market=market, smoothed=True, options=None).inner_payoff()
         values = [
             inner.payoff(paths, np.zeros((inner.dimension, paths.stop - paths.start, 1)))[..., 0]
             for paths in blocks(self.nsim, 256)

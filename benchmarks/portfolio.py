@@ -81,8 +81,15 @@ def run(bench: Bench) -> None:
             "1,000,000 distinct policies, ages 20-90, read from CSV",
             lambda: value(sb.read_policies(path)),
         )
+        bench.within("a million distinct policies", timing, seconds=10, megabytes=1000)
         bench.python("of which reading and checking", partial(sb.read_policies, path))
-    bench.within("a million distinct policies", timing, seconds=10, megabytes=1000)
+        lighter = sb.LifeTable.from_m(0.7 * data.deaths[2011] / data.exposures[2011])
+        female = sb.AffineMortality.calibrate(lighter, ages=range(20, 91))
+        by_sex = {"male": value.keywords["mortality"], "female": female}
+        bench.python(
+            "the whole job, with a model of mortality for each sex",
+            lambda: value(sb.read_policies(path), mortality=by_sex),
+        )
 
     fit = sb.fit(sb.lc(), data, ages=range(35, 96), engine="native")
     simulated = partial(value, mortality=fit.simulate(nsim=10_000, h=60, seed=1))

@@ -191,7 +191,7 @@ cdef cloned _cash_flows(
     const double[:, :, ::1] force, const double[:, ::1] laws, const double[:, ::1] shocks,
     Py_ssize_t per_year, const double[:, :, ::1] prices, const int64_t[:, ::1] reach,
     const int64_t[:, ::1] lines, const double[::1] amounts, const double[:, ::1] strikes,
-    double[:, ::1] out, double[:, :, ::1] lives, int64_t[::1] reached,
+    double[:, ::1] out, double[:, :, ::1] lives, const int64_t[::1] twins, int64_t[::1] reached,
     Py_ssize_t start, Py_ssize_t paths,
 ) noexcept nogil:
     """One tile. A cohort is moved on only when a line needs it, and so is in the cache for that."""
@@ -202,7 +202,7 @@ cdef cloned _cash_flows(
     cdef double* staying
     cdef double* total
     for line in range(lines.shape[0]):
-        end, c = lines[line, <int>END], lines[line, <int>COHORT]
+        end, c = lines[line, <int>END], twins[lines[line, <int>COHORT]]
         alive, staying = &lives[c, <int>ALIVE, 0], &lives[c, <int>STAYING, 0]
         for k in range(reached[c], end):
             if laws.shape[0]:
@@ -245,6 +245,20 @@ def _tiles(*shape):
     return spare[-spare.ctypes.data // 8 % 8 :][:size].reshape(*shape, TILE)
 
 
+def _merged(force, alive, laws, reach):
+    """For each cohort the first of a run with the same mortality, and a ``reach`` for them all.
+
+    Where one affine model serves both sexes, this halves the work.
+    """
+    twins = np.arange(len(reach), dtype=np.int64)
+    if len(laws):
+        table = np.hstack([laws, force[:, 0], alive])
+        twins[1:][(table[1:] == table[: len(table) - 1]).all(axis=1)] = 0
+        twins = np.maximum.accumulate(twins)
+        np.maximum.at(reach, twins, reach.copy())
+    return twins, reach
+
+
 def cash_flows(
     const double[:, :, ::1] force, const double[:, ::1] alive, const double[:, ::1] laws,
     const double[:, ::1] shocks, Py_ssize_t per_year, const double[:, :, ::1] prices,
@@ -264,6 +278,8 @@ def cash_flows(
     cdef double[:, :, ::1] price_tile = _tiles(prices.shape[0], prices.shape[1])
     cdef double[:, ::1] shock_tile = _tiles(shocks.shape[0]), totals = _tiles(out.shape[0])
     cdef int64_t[::1] reached = np.empty(cohorts, dtype=np.int64)
+    cdef const int64_t[::1] twins
+    twins, reach = _merged(np.asarray(force), np.asarray(alive), np.asarray(laws), np.array(reach))
     with nogil:
         while start < out.shape[1]:
             width = min(<int>TILE, out.shape[1] - start)
@@ -283,7 +299,7 @@ def cash_flows(
                 _load(&totals[t, 0], &out[t, start], width)
             _cash_flows(
                 force, laws, shock_tile, per_year, price_tile, reach, lines, amounts, strikes,
-                totals, lives, reached, start, width,
+                totals, lives, twins, reached, start, width,
             )
             for t in range(out.shape[0]):
                 for j in range(width):

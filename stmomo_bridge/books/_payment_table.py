@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .._base.arrays import Floats, Ints
@@ -154,7 +155,7 @@ def payment_table(policies: Policies, steps: Floats, part: Ints, parts: int) -> 
     A policy that ends between two steps is shared between them. An annuity option's line pays
     nothing, and only has its cohort and its fund followed.
     """
-    cohorts, cohort = np.unique(policies.age * len(SEXES) + policies._sex, return_inverse=True)
+    cohort, cohorts = pd.factorize(policies.age * len(SEXES) + policies._sex, sort=True)
     end = np.floor(steps + _ROUNDING).astype(np.int64)
     split = np.flatnonzero(steps - end > _ROUNDING)
     rows = np.concatenate([np.arange(len(policies)), split])
@@ -168,7 +169,7 @@ def payment_table(policies: Policies, steps: Floats, part: Ints, parts: int) -> 
     shape = (int(end.max()) + 1, cohorts.size, GUARANTEE + 1, FUND + 1, parts)
     payments = np.ravel_multi_index((end, cohort, kind, table, part), shape)
     floors = np.ravel_multi_index((end[puts], cohort[puts], GUARANTEE, CASH, part[puts]), shape)
-    keys, line = np.unique(np.concatenate([payments, floors]), return_inverse=True)
+    line, keys = pd.factorize(np.concatenate([payments, floors]), sort=True)
     amounts = np.bincount(line, np.concatenate([share * amount, (share * amount)[puts]]))
     terms = guarantee[puts], amount[puts], share[puts]
     strikes, bounds = ladders(line[rows.size :], keys.size, *terms)

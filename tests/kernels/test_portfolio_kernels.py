@@ -30,8 +30,8 @@ def one_policy(policy, end, alive, cash, fund):
     return policy.amount * (paid[1:] + paid[:-1]).sum(axis=0) / 2 / PER_YEAR
 
 
-@pytest.mark.parametrize("affine", [True, False])
-def test_the_lines_of_a_book_pay_what_its_policies_pay_one_by_one(affine):
+@pytest.mark.parametrize("affine, unisex", [(True, False), (True, True), (False, False)])
+def test_the_lines_of_a_book_pay_what_its_policies_pay_one_by_one(affine, unisex):
     random, count = np.random.RandomState(1), 150
     frame = sb.generate_policies(count, seed=1).to_frame()
     unit_linked = frame["product"] == "unit-linked"
@@ -42,10 +42,14 @@ def test_the_lines_of_a_book_pay_what_its_policies_pay_one_by_one(affine):
         linked=unit_linked | (random.rand(count) < 0.5),
     )
     steps, part = random.choice([0.25, 3, 7.5, STEPS], count), random.randint(3, size=count)
+    steps[unisex & (frame["sex"] == "male")] /= 2
     book = payment_table(sb.Policies(frame), steps, part, 3)
     prices, shocks = random.lognormal(size=(2, STEPS + 1, PATHS)), random.randn(STEPS, PATHS)
     force, start = random.rand(4, STEPS // PER_YEAR, PATHS) ** 4, random.rand(4, PATHS)
     laws = random.rand(4, 4) * [1e-3, 0.1, 1e-6, 1e-2] + [0, 1, 0, 0]
+    if unisex:  # The first two cohorts are alike, and the last two differ only on one path.
+        force[1::2], start[1::2], laws[1::2] = force[::2], start[::2], laws[::2]
+        start[3, -1] /= 2
     path = [force[:, 0]]
     for shock in shocks:
         path.append(diffused(path[-1], laws.T[..., None], shock))
@@ -93,3 +97,14 @@ def test_the_market_kernels_are_the_recursions():
     assert_allclose([*out, x], [*expected, state], rtol=ROUNDING)
     kernel.martingale(shocks, 0.3, out)
     assert_allclose(out[1:], 2 * np.exp(np.cumsum(0.3 * shocks - 0.045, axis=0)), rtol=ROUNDING)
+
+
+def test_the_lines_of_some_parts_are_those_of_their_policies_alone():
+    frame = sb.generate_policies(200, seed=1).to_frame().assign(age=60, sex="f")
+    steps, part = np.arange(200) % 7 + 0.5, np.arange(200) % 3
+    book, own = payment_table(sb.Policies(frame), steps, part, 3), part != 1
+    alone = payment_table(sb.Policies(frame[own]), steps[own], part[own], 3)
+    some = book.of_parts(np.array([True, False, True]))
+    assert_allclose(some.lines[:, :5], alone.lines[:, :5])
+    assert_allclose(some.amounts, alone.amounts)
+    assert_allclose(some.typical_strikes(), alone.typical_strikes())

@@ -21,8 +21,6 @@ from ._refits import refitters
 
 _MOST_PATHS = 20_000
 _YEARS_AT_ONCE = 4096
-_QUICK_REFITS, _SLOW_REFITS = 50, 5
-"""How many make a task, which should take well under a second."""
 
 
 class Years(NamedTuple):
@@ -44,7 +42,7 @@ class Revaluation:
         with single_threaded_blas:
             self.book, self.models = book, refitters(book.mortality)
         self.populations = [each for model in self.models for each in model.populations]
-        self.at_once = _QUICK_REFITS if all(each.quick for each in self.models) else _SLOW_REFITS
+        self.at_once = min(each.at_once for each in self.models)
 
     def deaths(self, years: Years) -> list[Floats]:
         """(A, n) for each population."""

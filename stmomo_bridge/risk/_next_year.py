@@ -10,6 +10,9 @@ from ..dynamics._part_years import year_weights
 from ..models._parameters import cohort_positions
 from ..models._problem import FitProblem
 
+_FEW_DEATHS = 1000
+"""Beyond this variance the expansion is seldom off, and then by one death."""
+
 
 def _last_of(table: Floats, known: np.ndarray) -> Floats:
     """(A,): each row's last known entry, or 0 if it has none."""
@@ -77,14 +80,33 @@ def extended(problem: FitProblem, force: Floats, offset: Floats) -> FitProblem:
 
 
 def drawn_deaths(problem: FitProblem, force: Floats, normals: Floats) -> Floats:
-    """(A, n): the last year's Poisson or binomial deaths at m, which rise with the normals."""
-    from scipy.special import ndtr
-    from scipy.stats import binom, poisson
+    """(A, n): the last year's Poisson or binomial deaths at m, at the quantiles of some normals.
 
-    exposures, chances = problem.exposures[:, -1:], ndtr(normals).clip(1e-15, 1 - 1e-15)
-    if problem.kind == "m":
-        return np.asarray(poisson.ppf(chances, exposures * force))
-    return binom.ppf(chances, np.maximum(exposures, 1), q_from_m(force)) * (exposures > 0)
+    Cornish and Fisher's expansion gives them, and where they are few the distribution function
+    corrects it. The inverses in SciPy 1.10 give other counts when threads share them.
+    """
+    from scipy.special import betainc, ndtr, pdtr
+
+    exposures = np.broadcast_to(problem.exposures[:, -1:], force.shape)
+    q = q_from_m(force) if problem.kind == "q" else np.zeros_like(force)
+    mean, most = (exposures * q, exposures) if problem.kind == "q" else (exposures * force, np.inf)
+    variance = mean * (1 - q)
+    skewed = np.sqrt(variance) * normals + (1 - 2 * q) * (normals**2 - 1) / 6
+    deaths = (mean + skewed).round().clip(0, most)
+    few = variance < _FEW_DEATHS
+    count, chance, lives = deaths[few], ndtr(normals[few]).clip(1e-15, 1 - 1e-15), exposures[few]
+
+    def reached(k: Floats) -> np.ndarray:
+        """Whether at most k die with at least the chance."""
+        if problem.kind == "m":
+            return (k >= 0) & (pdtr(k.clip(0), mean[few]) >= chance)
+        below = betainc((lives - k).clip(1), k.clip(0) + 1, 1 - q[few])
+        return (k >= 0) & ((k >= lives) | (below >= chance))
+
+    while (steps := 1.0 * ~reached(count) - reached(count - 1)).any():
+        count += steps
+    deaths[few] = count
+    return deaths
 
 
 def with_deaths(problem: FitProblem, deaths: Floats) -> Floats:

@@ -25,6 +25,7 @@ from ..scenarios._revised import leaves
 from ..scenarios._scenarios import Scenarios, central_force
 from ._next_year import extended, with_deaths
 
+_FEW, _MANY = 4, 50
 Revision = list[Floats] | None
 """Each population's m (A, times) from the coming year on; None where a refit failed."""
 
@@ -108,10 +109,10 @@ class Refitter:
         except FitError as error:
             raise FitError(f"with the years up to {problem.years[-1]} added, {error}") from None
 
-    def quick(self, chosen: Projection) -> bool:
-        """Whether neither the fit nor its time series take a long search."""
+    def at_once(self, chosen: Projection) -> int:
+        """How many refits make a task, which should take well under a second."""
         searched = chosen.kt_method != "mrwd" or chosen.gc_order is None
-        return not (searched or self._fitter.design.has_ridge)
+        return _FEW if searched else min(max(self._fitter.tables_in_a_task, _FEW), _MANY)
 
     def __call__(self, deaths: Floats, offsets: Floats | None = None) -> list[Parameters | None]:
         """The estimates for each column of deaths (A, n), with any ``offsets`` (n, A, Y)."""
@@ -157,7 +158,7 @@ class Alone:
     def __init__(self, population: Population, chosen: Projection) -> None:
         self.populations, self._chosen = [population], chosen
         self._refitter = Refitter(population.problem, population.fit.parameters)
-        self.quick = self._refitter.quick(chosen)
+        self.at_once = self._refitter.at_once(chosen)
 
     def revised(self, deaths: Sequence[Floats]) -> list[Revision]:
         """The projections after each column of every population's deaths (A, n)."""
@@ -192,7 +193,7 @@ class Together:
         if self._pooled:
             problem = _pooled(problem, [each.problem for each in members], old.years.size)
         self._common = Refitter(problem, total.fit.parameters)
-        self.quick = self._common.quick(chosen)
+        self.at_once = self._common.at_once(chosen)
         factor, self._refitters = _factor(self._common.centre), []
         for each in members:
             weights, offset = each.problem.weights * np.isfinite(factor), each.problem.offset

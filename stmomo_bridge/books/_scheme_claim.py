@@ -124,7 +124,7 @@ class SchemeClaim(Claim):
 
     def ratios(self, force: Floats | None = None, until: int = _FOR_EVER) -> Floats:
         """Survival over its mean, on these rates or the scenarios' own. The first row is 1."""
-        if not self.diagonals.stochastic:
+        if self.sums.slots is None:
             return np.ones((1, self.nsim if force is None else force.shape[1]))
         force = self.diagonals.force() if force is None else force
         out, sums = np.empty((len(force) + 1, force.shape[1])), self.sums

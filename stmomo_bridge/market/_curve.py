@@ -190,7 +190,8 @@ class YieldCurve(Table):
         made = self._with(_market=market, _extrapolation=rule, _par_rates=None)
         listed = np.union1d(terms[terms <= last], np.arange(1.0, _TABULATED + 1))
         rates = made.zero_rate(listed, compounding=self.compounding)
-        return made._with(maturities=listed, rates=rates)
+        _axes.fill(made, maturities=listed, rates=rates)
+        return made
 
     @property
     def alpha(self) -> float | None:
@@ -311,11 +312,15 @@ def with_held_rate_moved(curve: YieldCurve, by: float) -> YieldCurve:
     terms = np.append(curve.maturities, curve.maturities[-1] + 1)
     rates = curve.zero_rate(terms)
     rates[-1] += by / terms[-1]
-    return curve._with(maturities=terms, rates=rates, compounding="continuous", _par_rates=None)
+    return _unchecked(terms, rates)
 
 
 def flat_curve(rate: float) -> YieldCurve:
     """One continuously compounded rate for ever. Its size is not checked again."""
+    return _unchecked(np.ones(1), np.array([rate]))
+
+
+def _unchecked(maturities: Floats, rates: Floats) -> YieldCurve:
     curve = YieldCurve(1, 0, compounding="continuous")
-    _axes.fill(curve, rates=np.array([rate]))
+    _axes.fill(curve, maturities=maturities, rates=rates)
     return curve

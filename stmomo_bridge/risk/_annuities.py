@@ -76,7 +76,7 @@ class Annuities(Frozen, Contract):
     def years(self) -> int | None:  # type: ignore[override]
         return self.annuity.years
 
-    def _insured(self, lives: Sequence[_Life]) -> Iterator[tuple[float, list[_Life]]]:
+    def insured(self, lives: Sequence[_Life]) -> Iterator[tuple[float, list[_Life]]]:
         others = lives[self.amounts.size :]
         return ((amount, [life, *others]) for amount, life in zip(self.amounts, lives))
 
@@ -84,13 +84,13 @@ class Annuities(Frozen, Contract):
         return lives, [Life(shocked(rates, self.shock), m) for rates, m in map(rates_of, lives)]
 
     def _dates(self, rates: Sequence[LifeRates]) -> Floats:
-        return np.concatenate([dates_of(self.annuity, own) for _, own in self._insured(rates)])
+        return np.concatenate([dates_of(self.annuity, own) for _, own in self.insured(rates)])
 
     def cash_flows(self, *lives: Life) -> tuple[Floats, Floats]:
         flows = [
             (part, amount, *self.annuity.cash_flows(*own))
             for part, basis in enumerate(self._both(lives))
-            for amount, own in self._insured(basis)
+            for amount, own in self.insured(basis)
         ]
         dates = np.unique(np.concatenate([times for _, _, times, _ in flows]))
         paid = np.zeros((2, dates.size, rates_of(lives[0])[1].shape[1]))
@@ -99,14 +99,17 @@ class Annuities(Frozen, Contract):
         paid[1] -= paid[0]
         return dates, paid
 
+    def total(self, lives: Sequence[Life], discounts: Floats) -> Floats:
+        """(n,): the value of the annuities on these lives' rates."""
+        value = np.zeros(rates_of(lives[0])[1].shape[1])
+        for amount, own in self.insured(lives):
+            years = np.ceil(dates_of(self.annuity, [rates_of(life)[0] for life in own]).max())
+            value += amount * self.annuity.present_value(own, discounts[: max(int(years), 1)])
+        return value
+
     def present_value(self, lives: Sequence[Life], discounts: Floats) -> Floats:
-        parts = np.zeros((2, rates_of(lives[0])[1].shape[1]))
-        for part, basis in zip(parts, self._both(lives)):
-            for amount, own in self._insured(basis):
-                years = np.ceil(dates_of(self.annuity, [rates_of(life)[0] for life in own]).max())
-                part += amount * self.annuity.present_value(own, discounts[: max(int(years), 1)])
-        parts[1] -= parts[0]
-        return parts
+        value, lower = (self.total(basis, discounts) for basis in self._both(lives))
+        return np.stack([value, lower - value])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

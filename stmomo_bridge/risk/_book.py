@@ -62,22 +62,38 @@ def lowered(force: Floats, shock: float) -> Floats:
         return np.where(q < 1, -np.log1p((shock - 1) * q), force)
 
 
+def _lowered_from(year: int, force: Floats, shock: float) -> Floats:
+    later = lowered(force[year:], shock)
+    return np.concatenate([force[:year], later]) if year else later
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Shocked(LifeRates):
     shock: float
+    since: int
 
     def closed(self, force: Floats) -> Floats:
-        return lowered(super().closed(force), self.shock)
+        return _lowered_from(self.since, super().closed(force), self.shock)
 
     def _for_kernel(self, force: Floats) -> tuple[Floats, int]:
         return np.ascontiguousarray(self.closed(force)), 0
 
 
-def shocked(life: LifeRates, shock: float) -> LifeRates:
-    """The life with every q ``lowered``, those that the closure gives included."""
-    if isinstance(life, ExactLife):
-        return replace(life, met=tuple(shocked(each, shock) for each in life.met))
-    return _Shocked(**{each.name: getattr(life, each.name) for each in fields(life)}, shock=shock)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _ShockedExactly(ExactLife):
+    shock: float
+    since: int
+
+    def _parts(self, force: Floats) -> list[tuple[float, Floats]]:
+        parts = super()._parts(force)
+        return [(length, _lowered_from(self.since, m, self.shock)) for length, m in parts]
+
+
+def shocked(life: LifeRates, shock: float, since: int = 0) -> LifeRates:
+    """The life with every q from a time on ``lowered``, those that the closure gives included."""
+    kind = _ShockedExactly if isinstance(life, ExactLife) else _Shocked
+    held = {each.name: getattr(life, each.name) for each in fields(life)}
+    return kind(**held, shock=shock, since=since)
 
 
 def interest_in_words(rates: Interest) -> str:

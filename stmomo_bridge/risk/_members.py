@@ -92,6 +92,8 @@ def scheme(
     rates = read.inputs.rates
     claim, pensions = read.claim(at_forward_rates(rates, schedule.years(read.terms)))
     sums, diagonals = claim.sums, claim.diagonals
+    if sums.slots is None:  # A shock in a later year moves even certain rates.
+        sums = replace(sums, slots=(slots := pensions.slots()), table=pensions.summed(slots)[0])
     table, due = replace(pensions, rates=lowered(pensions.rates, shock)).summed(sums.slots)
     shocked = replace(sums, usual=lowered(sums.usual, shock), table=table, paid=due)
     book = SchemeOneYearOn(sums, diagonals, claim.rates, schedule, claim.typical, shock, shocked)

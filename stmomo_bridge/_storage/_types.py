@@ -139,6 +139,8 @@ TYPES = {
     "swap value": "books._swap.SwapValue",
     "hedge position": "risk._hedge_result.Position",
     "hedge": "risk._hedge_result.Hedge",
+    "run-off": "risk._run_off.RunOff",
+    "risk margin": "risk._run_off.RiskMargin",
     "longevity capital": "risk._capital.LongevityCapital",
     "pensions": "risk._annuities.Pensions",
     "one year on": "risk._annuities.OneYearOn",

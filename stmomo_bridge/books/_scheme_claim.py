@@ -133,10 +133,11 @@ class SchemeClaim(Claim):
         kernel.ratios(force, sums.usual, sums.edges, phase, bend, HIGH_RATE, until, out)
         return out
 
-    def present(self, ratios: Floats) -> Floats:
-        """(2 years, n): the present values at the mean interest."""
+    def present(self, ratios: Floats, since: int = 0) -> Floats:
+        """(2 years, n): the present values at the mean interest, or 0 before a year."""
         out, entries = np.zeros((self.sums.worth.size, ratios.shape[1])), self.sums.entries
-        kernel.products(ratios, entries.rows, entries.worth, out)
+        first = since and np.count_nonzero(entries.found[1] % self.sums.paid.size < since)
+        kernel.products(ratios, entries.rows[first:], entries.worth[first:], out)
         return out
 
     def factors(self, *, realised: bool = False) -> Floats:

@@ -55,6 +55,11 @@ def claim_of(value: Distribution) -> Claim | None:
     return value._claim or kept or vars(value).get("_unsaved_claim")
 
 
+def facts_of(value: Distribution) -> Facts:
+    """What a valuation prints of its terms and its basis."""
+    return value._facts
+
+
 def relabelled(
     value: _Value,
     name: str,

@@ -25,7 +25,7 @@ from ._options import OneFile, Request
 from ._sheets import listed, read_sheets
 from ._source import OpenChoice, find_blocks
 
-_KINDS = {"zero": "zero-coupon rates", "discount": "discount factors"}
+_KINDS = {"zero": "zero-coupon rates", "discount": "discount factors", "par": "par rates"}
 _NOT_ZERO = re.compile(r"\b(forwards?|fwds?|par|shock (down|up)wards)\b")
 _ZERO = re.compile("spot|zero|zc")
 _QUOTED = re.compile(r"\b(swaps?|yields? to maturity|ytm|constant maturity|treasury|coupon)\b")
@@ -56,8 +56,9 @@ def curves_in(blocks: list[Block], kind: str | None) -> Iterator[Column]:
 def _choose(file: str, columns: list[Column], curve: str | None) -> Column:
     if not columns:
         raise DataError(
-            f"{file} has no named column of zero-coupon rates by maturity. Forward and par rates "
-            "are not read, and a sheet of formulas must be calculated and saved in Excel first"
+            f"{file} has no named column of zero-coupon rates by maturity. Forward rates are not "
+            f"read, par rates need {spelled('kind', 'par')}, and a sheet of formulas must be "
+            "calculated and saved in Excel first"
         )
     columns = [c for c in columns if c.given] or columns
     if curve is not None:
@@ -126,7 +127,8 @@ def _unless_zero(column: Column) -> list[str]:
         return []
     return [f"{sheet.place()}: the rates under {column.name!r} may be par yields, which differ "
             "from the zero-coupon rates that they are taken for; "
-            f"pass {spelled('kind', 'zero')} if they are not"]
+            f"pass {spelled('kind', 'zero')} if they are not, and {spelled('kind', 'par')} if "
+            "they are"]
 
 
 def _implied_compounding(column: Column) -> str:
@@ -156,9 +158,11 @@ def read_yield_curve(
     *,
     compounding: str | None = None,
     kind: str | None = None,
+    frequency: int | None = None,
+    credit_adjustment: float = 0.0,
     **options: Unpack[OneFile],
 ) -> YieldCurve:
-    """Zero-coupon rates, or discount factors, by maturity.
+    """Zero-coupon rates, par rates or discount factors, by maturity.
 
     Parameters
     ----------
@@ -170,7 +174,12 @@ def read_yield_curve(
     compounding : str, optional
         "annual" or "continuous". By default it is annual, unless the headings say otherwise.
     kind : str, optional
-        "zero" for zero-coupon rates or "discount" for discount factors.
+        "zero" for zero-coupon rates, "discount" for discount factors, or "par" for swap rates and
+        the coupons of bonds that are priced at par.
+    frequency : int, optional
+        The number of coupons a year that par rates pay; by default 1.
+    credit_adjustment : float, default 0
+        What is taken off each rate; 10 basis points are 0.001.
 
     Returns
     -------
@@ -193,7 +202,7 @@ def read_yield_curve(
         values = _numbers(block, {i: column.cell(i) for i in rows}, decimal, column.unit(unit))
         return Reading([column], column.unit(unit), notes, parameters, values)
 
-    if per is None and kind == "zero":
+    if per is None and kind != "discount":
         rates = confirmed(read, partial(rate_size, usual=0.04, most=0.5, name="interest rates"))
     else:
         rates = read(1 if per is None else per)
@@ -205,5 +214,13 @@ def read_yield_curve(
         values = -np.log(values) / terms
         values = np.expm1(values) if compounding == "annual" else values
     label = ", ".join(filter(None, (column.name, block.sheet.name)))
-    found = YieldCurve(terms, values, compounding=compounding, label=label)
+    found = YieldCurve(
+        terms,
+        values,
+        compounding=compounding,
+        label=label,
+        kind="par" if kind == "par" else "zero",
+        frequency=frequency,
+        credit_adjustment=credit_adjustment,
+    )
     return reported(found, (rates, _KINDS[kind]))

@@ -41,8 +41,8 @@ class Payer(ABC):
         """(years,): the discount factor at the end of each year in which anything is paid."""
 
     @abstractmethod
-    def value(self, read: Sequence[Floats]) -> Floats:
-        """(n,): all the payments."""
+    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
+        """(n,): all the payments. Those of the first years are known to be ``paid`` (years, n)."""
 
     @abstractmethod
     def by_year(self, read: Sequence[Floats]) -> Floats:
@@ -75,7 +75,7 @@ class _AnnuityPayer(Payer):
     def _value(self, rates: Sequence[LifeRates], read: Sequence[Floats]) -> Floats:
         return self._contract.total(list(map(Life, rates, read)), self.book.bonds())
 
-    def value(self, read: Sequence[Floats]) -> Floats:
+    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
         return self._value(self.book.lives, read)
 
     def by_year(self, read: Sequence[Floats]) -> Floats:
@@ -92,7 +92,7 @@ class _AnnuityPayer(Payer):
         shock, lives = self.book.contract.shock, self.book.lives
         starts = range(self.book.years_discounted)
         values = [self._value([shocked(life, shock, t) for life in lives], read) for t in starts]
-        return np.array(values) - self.value(read)
+        return np.array(values) - self._value(lives, read)
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,7 @@ class _SchemePayer(Payer):
     book: SchemeOneYearOn
 
     def sources(self, t: int) -> list[Source]:
-        diagonals = self.book.diagonals
-        read = ((diagonals.grid.tables[number], cells) for number, cells in diagonals.cells.items())
-        return [Source(table, cells, table.known_at(t)) for table, cells in read]
+        return [Source(table, cells, table.known_at(t)) for table, cells in self.book.cells()]
 
     def discounts(self) -> Floats:
         return np.exp(self.book.sums.logs[-1])
@@ -110,25 +108,28 @@ class _SchemePayer(Payer):
     def _force(self, read: Sequence[Floats]) -> Floats:
         return self.book.diagonals.closed(np.concatenate([np.empty((0, self.book.nsim)), *read]))
 
-    def value(self, read: Sequence[Floats]) -> Floats:
-        return self.by_year(read).sum(axis=0)
+    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
+        later = self._yearly(self.book.ratios(self._force(read)), len(paid))
+        return paid.sum(axis=0) + later.sum(axis=0)
 
     def by_year(self, read: Sequence[Floats]) -> Floats:
-        present = self.book.present(self.book.ratios(self._force(read)))
-        return present.reshape(2, -1, present.shape[1]).sum(axis=0)
+        return self._yearly(self.book.ratios(self._force(read)))
+
+    def _yearly(self, ratios: Floats, since: int = 0) -> Floats:
+        return self.book.present(ratios, since).reshape(2, -1, ratios.shape[1]).sum(axis=0)
 
     def gains(self, read: Sequence[Floats]) -> Floats:
         """Each diagonal's survival is its own up to the shock, and goes on as the shocked one's."""
         book, force, edges = self.book, self._force(read), self.book.sums.edges
         own, lower = book.ratios(force), book.ratios(lowered(force, book.shock))
         starts = np.repeat(edges[:-1], np.diff(edges))
-        times, values = np.arange(1, edges[-1] + 1) - starts, []
-        for t in range(book.sums.paid.size):
+        times, usual, gains = np.arange(1, edges[-1] + 1) - starts, self._yearly(own), []
+        for t in range(len(usual)):
             later = np.flatnonzero(times > t)
             ratios, then = own.copy(), (starts[later] + t) * (t > 0)
             ratios[later + 1] = lower[later + 1] * (own[then] / lower[then])
-            values.append(book.present(ratios).sum(axis=0))
-        return np.array(values) - book.present(own).sum(axis=0)
+            gains.append((self._yearly(ratios, t) - usual)[t:].sum(axis=0))
+        return np.array(gains)
 
 
 def payer(book: Book) -> Payer:

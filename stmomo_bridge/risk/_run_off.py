@@ -10,8 +10,9 @@ import pandas as pd
 from .._base import charts, checks
 from .._base.arrays import Floats
 from .._base.errors import held_back, refusal, warn
-from .._base.results import Facts, Provenance, Result, Step, described, keeps_warnings, record
+from .._base.results import Facts, Provenance, Result, Step, keeps_warnings, record
 from .._base.standard_errors import StandardError, standard_error
+from ..lsmc._access import facts_of
 from ..lsmc._distribution import Distribution
 from ._book import Book
 from ._later_years import payer
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 _BASES = {"standard": "standard formula", "model": "model"}
 _SHOWN = [0, 1, 2, 3, 4, *range(5, 200, 5)]
-_OF_THE_REGRESSION = "scenarios", "basis", "predictors", "inner paths", "R squared", "R²"
 
 
 def _error(figures: Floats) -> Floats:
@@ -283,13 +283,17 @@ def _from_year_0(figures: Floats, today: float, error: float, years: slice, turn
     """
     signs = np.append(0, (-1) ** (np.arange(HALVES) // turn))
     start, scaled = figures[:, :1], figures.copy()
-    scaled[:, years] = np.divide(scaled[:, years], start, out=0 * scaled[:, years], where=start != 0)
+    scaled[:, years] = np.divide(
+        scaled[:, years], start, out=0 * scaled[:, years], where=start != 0
+    )
     scaled[:, 0] = 1.0
     scaled[:, years] *= (today + error * signs)[:, None]
     return scaled
 
 
-def _bases(book: Book, count: int, p: float, shock: float, refitted: float | None) -> dict[str, str]:
+def _bases(
+    book: Book, count: int, p: float, shock: float, refitted: float | None
+) -> dict[str, str]:
     """What each basis holds, in words."""
     facts = {"standard formula": f"every q falls by {100 * shock:g}% from that year on"}
     if not book.stochastic:
@@ -332,7 +336,7 @@ def run_off(
         "model": (found.model, *capital, first, 2),
     }
     tables = {name: _from_year_0(*each) / opening for name, each in figures.items()}
-    own = {k: fact for k, fact in described(value)[1].items() if k not in _OF_THE_REGRESSION}
+    own = {label: fact for label, fact in facts_of(value).items() if label != "inner paths"}
     facts = Facts({**own, **_bases(book, paths.size, p, shock, refitted)})
     made = record({"nsim": paths.size}, source=source, step=Step("Run-off"))
     return RunOff(discount, made, Facts(tables), facts)

@@ -93,14 +93,14 @@ def _runs(book: Book) -> list[slice]:
     return blocks(book.nsim, max(_RATES_AT_ONCE // _cells(book), _FEWEST_AT_ONCE))
 
 
-def _projected(book: Book, t: int) -> Floats:
+def _projected(shared: tuple[Book, Floats], t: int) -> Floats:
     """(n,): the value of all the payments on the central projection from t."""
+    (book, paid), values = shared, []
     lawless = book.no_inner_paths_reason
-    values = []
-    for part in [book] if lawless else map(book.take, _runs(book)):
-        paying = payer(part)
+    for paths in [slice(0, book.nsim)] if lawless else _runs(book):
+        paying = payer(book.take(paths))
         read = [(_regressed if lawless else _central)(each) for each in paying.sources(t)]
-        values.append(paying.value(read))
+        values.append(paying.value(read, paid[: t - 1, paths]))
     return np.concatenate(values)
 
 
@@ -154,7 +154,8 @@ def _figures(found: _Paths, chosen: Ints) -> Floats:
     paid, some = found.paid[:, chosen], np.isin(found.shocked, chosen)
     some = some if some.any() else ~some
     left, of_some = (
-        each.mean(axis=1)[::-1].cumsum()[::-1] for each in (paid, found.paid[:, found.shocked[some]])
+        each.mean(axis=1)[::-1].cumsum()[::-1]
+        for each in (paid, found.paid[:, found.shocked[some]])
     )
     ratio = np.divide(left, of_some, out=np.ones_like(left), where=of_some > 0)
     standard = found.gains[:, some].mean(axis=1) * ratio * (left > 0)
@@ -182,7 +183,7 @@ def yearly(whole: Book, paths: Ints, p: float) -> Yearly:
     gains = np.hstack(list(spread(_gains, book, tasks, label="Shocking each year")))
     projected = None
     if book.nsim > 1:
-        values = spread(_projected, book, range(1, len(paid)), label="Valuing each year")
+        values = spread(_projected, (book, paid), range(1, len(paid)), label="Valuing each year")
         projected = np.reshape(list(values), (-1, book.nsim))
     halves, scale = _halves(paths // (whole.paths_per_draw or 1))
     found, samples = _Paths(paid, projected, gains, shocked, p), [np.arange(book.nsim), *halves]

@@ -93,6 +93,16 @@ def test_par_rates_in_closed_form():
     assert_allclose(short.discount([0.25, 1.25]), [1 / 1.01, (1 - 0.0125 / 1.01) / 1.05])
 
 
+def test_par_rates_are_read_from_a_file(tmp_path):
+    pd.DataFrame({"maturity": TERMS, "par rate (%)": 100 * RATES + 0.1}).to_csv(
+        path := tmp_path / "swaps.csv", index=False
+    )
+    curve = sb.read_yield_curve(path, kind="par", frequency=2, credit_adjustment=10 * BP)
+    assert_allclose(curve.rates, PAR.rates, rtol=1e-10)
+    with pytest.raises(sb.DataError, match="par rates need kind='par'"):
+        sb.read_yield_curve(path)
+
+
 def test_smith_wilson_fits_the_swaps_and_not_their_bootstrapped_rates():
     swaps = PAR.extrapolate(last=20, ufr=0.033, alpha=0.1)
     zeros = sb.YieldCurve(TERMS, PAR.rates).extrapolate(last=20, ufr=0.033, alpha=0.1)

@@ -132,7 +132,8 @@ def _model(paid: Floats, projected: Floats, p: float) -> Floats:
         missed = value - projected[t - 1]
         losses = missed - missed.mean() - _fitted(left[None], missed)
         if losses.std() > least:
-            predictors = np.array([left, paid[t - 2]] if t > 1 else [left])
+            # An earlier payment tells few survivors from short lives to come.
+            predictors = np.array([left, paid[t - 3]] if t > 2 else [left])
             capital[t] = _conditional_quantile(losses, np.log(predictors.clip(least)), p)
         value = value - losses
     capital[0] = np.quantile(value, p, method="normal_unbiased") - value.mean()

@@ -40,7 +40,7 @@ def alive(x, times, since):
 
 def test_a_life_table_has_the_shock_and_no_risk_of_its_own():
     times = np.arange(1.0, 50)
-    capital = sb.longevity_capital(TABLE, [65, 80], [1, 3], r=CURVE)
+    capital = sb.longevity_capital(TABLE, [65, 80], [1, 3], r=CURVE, term=60)
 
     def worth(t):
         return (alive(65, times, t) + 3 * alive(80, times, t)) @ CURVE.discount(times)
@@ -73,8 +73,9 @@ def test_terms_exact_ages_and_members_have_the_shock_of_their_sums():
     member = {"sex": ["male"], "birth_date": "1944-07-02", "pension": 1, "reversion": 0.5}
     member = pd.DataFrame(member | {"spouse_birth_date": "1949-10-02"})
     scheme = sb.longevity_capital(TABLE, members=member, date=DATE, **terms).run_off()
-    # A scheme's survival moves in proportion between the ends of each year.
-    assert_allclose(scheme.standard_formula[:30], expected, rtol=5e-3)
+    # A scheme interpolates the shock's effect within each year, which tells as q grows.
+    assert_allclose(scheme.standard_formula[:15], expected[:15], rtol=2e-3)
+    assert_allclose(scheme.standard_formula[15:30], expected[15:], rtol=0.01)
     assert_allclose(scheme.best_estimate[:30], joint.run_off().best_estimate[:30], rtol=2e-3)
 
 
@@ -142,16 +143,16 @@ def test_members_and_an_array_have_the_run_off_of_the_same_annuity(fit):
     annuity = sb.longevity_capital(sim, **terms).run_off()
     for name in ("best_estimate", "standard_formula", "model"):
         # They share their paths. A scheme interpolates survival within each year.
-        assert_allclose(getattr(scheme, name)[:10], getattr(annuity, name)[:10], rtol=0.025)
-    array = sb.as_scenarios(sim.rates, ages=AGES)
-    lawless = sb.longevity_capital(array, 85, r=R, omega=100, date="2011-12-31").run_off()
+        assert_allclose(getattr(scheme, name)[:10], getattr(annuity, name)[:10], rtol=0.01)
     same = fit.simulate(1000, 40, seed=1, date=DATE)
+    array = sb.as_scenarios(same.rates, ages=AGES, years=same.years)
+    lawless = sb.longevity_capital(array, 85, r=R, omega=100, date="2011-12-31").run_off()
     lawful = sb.longevity_capital(same, 85, r=R, omega=100).run_off()
     assert_allclose(lawless.model[1:10], lawful.model[1:10], rtol=0.03)
 
 
 def test_a_loaded_capital_gives_the_same_on_any_number_of_workers(fit, tmp_path):
-    sim = fit.bootstrap(10, seed=1).simulate(30, 15, seed=1)
+    sim = sb.bootstrap(fit, 10, seed=1).simulate(30, 15, seed=1)
     capital = sb.longevity_capital(sim, [85, 90], r=CURVE, term=10)
     margin = capital.risk_margin(basis="model", workers=1)
     sb.save([capital, margin], tmp_path / "capital.smb")

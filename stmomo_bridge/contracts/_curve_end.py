@@ -22,12 +22,12 @@ OnCurve = Callable[[YieldCurve], float]
 _POINT, _MATERIAL, _PATHS = 0.01, 0.0025, 16
 
 
-def on_curve(claim: LifeClaim) -> OnCurve:
-    """The first part of a claim's payoff, on a few of its paths."""
+def on_curve(claim: LifeClaim, part: int = 0) -> OnCurve:
+    """A part of a claim's payoff, on a few of its paths."""
 
     def figure(curve: YieldCurve) -> float:
         few = replace(claim, rates=CurveRates(curve)).take(slice(0, min(_PATHS, claim.nsim)))
-        return float(np.mean(few.payoff()[0]))
+        return float(np.mean(few.payoff()[part]))
 
     return figure
 
@@ -52,18 +52,18 @@ def _curve_of(rates: Interest) -> YieldCurve | None:
     return getattr(holder, "curve", None)
 
 
-def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) -> None:
-    """Warn if a point off the held rate moves a ``figure`` by over a quarter of a percent.
+def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) -> bool:
+    """Warn, and say so, if a point off the held rate moves a ``figure`` by over 0.25%.
 
     ``rates`` is the interest as it was given: a curve, a model of one, or that model's paths.
     """
     if (curve := _curve_of(rates)) is None or not is_open_ended(curve) or is_withheld():
-        return
+        return False
     value = on_curve(value) if isinstance(value, LifeClaim) else value
     with held_back():
         now, lower = value(curve), value(with_held_rate_moved(curve, -_POINT))
     if abs(lower - now) <= _MATERIAL * abs(now):
-        return
+        return False
     last, share = curve.maturities[-1], abs(lower / now - 1) if now else np.inf
     cause = (
         f"the curve ends at {last:g} years, and its last forward rate, "
@@ -73,3 +73,4 @@ def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) 
     effect = f"one point less in that rate would {'raise' if lower > now else 'lower'} {figure}"
     remedy = "give longer maturities, or use curve.extrapolate('smith-wilson', ufr=...)"
     warn(sized(f"{cause}; {effect} {size}; {remedy}", cause, 100 * share))
+    return True

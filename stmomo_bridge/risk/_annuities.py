@@ -14,7 +14,7 @@ from .._base.wording import in_full
 from ..contracts._annuity import Annuity, AnnuityOptions, Asked
 from ..contracts._common_paths import read_inputs, warn_if_independent
 from ..contracts._contract import Contract, ContractClaim, Life, dates_of, rates_of
-from ..contracts._curve_end import warn_of_curve_end
+from ..contracts._curve_end import on_curve, warn_of_curve_end
 from ..contracts._payments import Payments
 from ..contracts._time_zero import time_0_facts
 from ..market._forwards import at_forward_rates
@@ -179,7 +179,8 @@ def annuities(
     if (deferred := annuity.payments.deferred) and not book.take(slice(0, 1)).worth().all():
         message = f"the table ends within the {deferred:g} years deferred; nothing is paid"
         raise InputError(message, "deferred")
-    warn_of_curve_end(inputs.rates, book, "the best estimate")
+    if not warn_of_curve_end(inputs.rates, book, "the best estimate"):
+        warn_of_curve_end(inputs.rates, on_curve(book, 1), "the cost of the shock")
     held = {"x": tuple(cohorts.tolist()), "amounts": tuple(totals.tolist())}
     settings = {**held, "r": recorded(book.rates), **closure.settings}
     facts = {"book": words}

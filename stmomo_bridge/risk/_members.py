@@ -100,6 +100,8 @@ def scheme(
     facts = read.basis(claim) | ({"interest": interest_in_words(rates)} if rates.stochastic else {})
     asked = {"r": recorded(book.rates), "timing": terms["timing"], "frequency": paid.frequency}
     settings = {**asked, **read.grid.closure.settings}
-    warn_of_curve_end(rates, claim.on_curve, "the best estimate")
+    if not warn_of_curve_end(rates, claim.on_curve, "the best estimate"):
+        lower = replace(claim, sums=shocked).on_curve
+        warn_of_curve_end(rates, lambda c: lower(c) - claim.on_curve(c), "the cost of the shock")
     ending = table_end(pensions, diagonals)
     return Stated(book, settings, facts, read.source, read.inputs.seed, ending)

@@ -281,13 +281,13 @@ def _from_year_0(figures: Floats, today: float, error: float, years: slice, turn
 
     That has an error of its own, which enters the replicates with a sign that turns.
     """
-    signs = np.append(0, (-1) ** (np.arange(HALVES) // turn))
+    moves = np.append(0, error * (-1) ** (np.arange(HALVES) // turn))
     start, scaled = figures[:, :1], figures.copy()
     scaled[:, years] = np.divide(
         scaled[:, years], start, out=0 * scaled[:, years], where=start != 0
     )
     scaled[:, 0] = 1.0
-    scaled[:, years] *= (today + error * signs)[:, None]
+    scaled[:, years] *= (today + moves)[:, None]
     return scaled
 
 

@@ -71,12 +71,32 @@ def test_an_option_in_a_book_gears_it(forecast):
     assert said(lambda: call(SHORT)) == pytest.approx(100 * (lower / now - 1), abs=0.06)
 
 
+@pytest.mark.parametrize("account", [100.0, sb.GeometricBrownian(sigma=0.1)])
+def test_an_options_price_is_judged_and_not_its_annuity(forecast, account):
+    def call(r):
+        return sb.price_gao(forecast, 55, [5, 18], 0.14, account, r, seed=1)
+
+    now, lower = (
+        call(long_curve(rate)).to_frame()["price"].iloc[1] for rate in (HELD, HELD - 0.01)
+    )
+    assert said(lambda: call(SHORT)) == pytest.approx(100 * (lower / now - 1), abs=0.06)
+
+
+@pytest.mark.parametrize("who", [{"x": 83}, {"members": MEMBER.assign(birth_date="1929-01-01")}])
+def test_capital_reads_further_than_the_best_estimate(forecast, who):
+    curves = long_curve(HELD), long_curve(HELD - 0.01)
+    now, lower = (sb.longevity_capital(forecast, r=r, **who).standard_formula for r in curves)
+    size = said(lambda: sb.longevity_capital(forecast, r=SHORT, **who))
+    assert size == pytest.approx(100 * (lower / now - 1), abs=0.06)
+
+
 def test_a_model_of_the_curve_and_its_paths_are_judged_as_the_curve(forecast):
     model = sb.HullWhite(SHORT, kappa=0.1, sigma=0.01)
     for name in ("annuity", "scheme", "book", "capital"):
         sizes = [said(lambda: CALLS[name](forecast, r)) for r in (SHORT, model.simulate(50, 70, 1))]
         assert sizes[0] == sizes[1]
     said(lambda: sb.price_buyout(forecast, 70, model, nsim=20, omega=100))
+    said(lambda: sb.annuity_table(forecast, x=[65, 95], T=[0, 1], r=SHORT))
     said(lambda: sb.life_expectancy_gap(forecast, x=65, years=[2013], r=model))
 
 

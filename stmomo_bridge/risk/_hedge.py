@@ -24,7 +24,7 @@ from ._capital import LongevityCapital
 from ._footing import Part, common_footing, deals_in, instrument_on, liability_on, parts_of
 from ._hedge_fit import best_multiples, is_risky
 from ._hedge_result import Hedge, Position
-from ._same_paths import require_same_paths, shows_basis_risk, warn_of_other_interest
+from ._same_paths import interest_of, require_same_paths, shows_basis_risk, warn_of_other_interest
 
 Liability: TypeAlias = Distribution | LongevityCapital
 Instruments: TypeAlias = Distribution | Sequence[Distribution] | Mapping[str, Distribution]
@@ -118,6 +118,10 @@ def _facts(parts: Sequence[Part], deals: Deals, footing: Footing) -> dict[str, s
     facts = {"horizon": str(footing)}
     if swaps and footing.since:
         facts["swaps"] = f"their payments from time {footing.since}, as for the liability"
+    if any(mark[0] != "mortality" for part in parts for mark in part.claim.marks) or any(
+        rates.stochastic for rates in map(interest_of, parts) if rates
+    ):
+        facts["market risk"] = "is in the variance too, and these instruments do not hedge it"
     if schemes := [part.scheme for part in parts if part.scheme]:
         drawn = "drawn; only a swap on the same members hedges them"
         left_out = f"left out; value the scheme with {spelled('individual_deaths', True)} for them"

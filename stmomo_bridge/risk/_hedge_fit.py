@@ -83,12 +83,12 @@ class Errors:
         columns, left = self._columns / scales, _centred(self.hedged.values, self.hedged.nsim)
         inverse = np.linalg.inv(columns @ columns.T) / scales
         weights = inverse @ columns
-        turned = [influence(each, left) + 0 * left for each in self.fitted] / scales
-        return (
-            weights * left
-            + [influence(self.hedged, row) + 0 * left for row in weights]
-            + inverse @ turned
-        )
+        # A scenario pulls the fit towards itself, so its residual is taken as if it were left out.
+        leverage = (weights * self._columns).sum(axis=0) + 1 / left.size
+        own = weights * left / (1 - leverage)
+        of_liability = [np.broadcast_to(influence(self.hedged, row), left.size) for row in weights]
+        of_columns = [np.broadcast_to(influence(each, left), left.size) for each in self.fitted]
+        return own + np.array(of_liability) + inverse @ (np.array(of_columns) / scales)
 
     @cached_property
     def _better(self) -> list[Floats]:

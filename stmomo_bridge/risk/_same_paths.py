@@ -81,14 +81,17 @@ def require_same_paths(
             raise refusal("instruments", f"must be on the liability's paths, but {why}; {cure}")
 
 
+def interest_of(part: Part) -> Interest | None:
+    """What a valuation discounts by; None if that is a portfolio's own model of the short rate."""
+    rates = getattr(getattr(part.claim, "market", part.claim), "rates", None)
+    return rates if isinstance(rates, Interest) else None
+
+
 def warn_of_other_interest(parts: Sequence[Part], name: str, deal: HedgeInstrument) -> None:
     """Notionals are in proportion to the discount factors, so a forgotten r must be heard of."""
     theirs: Interest = getattr(claim_of(deal), "rates")
     for part in parts:
-        ours = getattr(
-            part.claim, "rates", getattr(getattr(part.claim, "market", None), "rates", 0)
-        )
-        if not isinstance(ours, Interest) or ours is theirs:
+        if (ours := interest_of(part)) is None or ours is theirs:
             continue
         for years in (_YEARS, 1):
             with suppress(InputError):  # A vector of rates may be shorter.

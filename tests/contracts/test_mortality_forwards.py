@@ -45,9 +45,17 @@ def test_the_fair_rate_and_the_spread_of_q_are_those_of_the_closed_form(fit, sim
     assert plain.mean() == pytest.approx(0, abs=1e-15) and plain.price == 0
 
 
-def test_ten_year_survival_has_the_mean_and_deviation_of_the_trial(sim):
+def test_ten_year_survival_has_the_mean_and_deviation_of_the_trial(fit, sim):
+    made, years = fit.parameters, np.arange(1, 11)
+    a, b, steps = made.ax[10:20], made.bx[10:20, 0], np.diff(made.kt[0])
+    logs = np.outer(b, b) * steps.var(ddof=1) * np.minimum.outer(years, years)
+    m = np.exp(a + b * (made.kt[0, -1] + steps.mean() * years) + np.diag(logs) / 2)
     forward = sb.s_forward(sim, 65, year=2021, variance_reduction="quadrature")
-    assert forward.fair_rate == pytest.approx(0.83897, abs=3e-5)
+    # Two cumulants of the summed force are exact, and the third adds under 1e-7.
+    exact = np.exp(m @ np.expm1(logs) @ m / 2 - m.sum())
+    assert forward.fair_rate == pytest.approx(exact, abs=1e-6)
+    # The trial's figure is taken as simulated; 10,000 paths leave an error of 9e-5.
+    assert exact == pytest.approx(0.83897, abs=9e-5)
     assert abs(forward.index.std() - 0.00867) < 3 * forward.index.standard_error("std")
     assert_allclose(forward.index.values, survival(sim, 65, 10), rtol=1e-12)
 

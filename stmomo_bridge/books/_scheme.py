@@ -20,12 +20,12 @@ from .._base.spelling import spelled
 from .._base.streams import as_stream, draw_key
 from ..contracts._common_paths import Inputs, read_inputs, warn_if_independent
 from ..contracts._curve_end import warn_of_curve_end
+from ..contracts._held import mirrored_by_default
 from ..contracts._payments import payments
 from ..contracts._time_zero import time_0_facts
 from ..contracts._value import Valuing
 from ..lsmc._access import in_place_of, with_cash_flows
 from ..lsmc._estimate import estimate
-from ..lsmc._options import Estimation
 from ..market._discounting import CurveRates, Interest
 from ..market._forwards import mean_prices
 from ..market._interest import DEFAULT_PATHS, InterestLike, recorded
@@ -256,15 +256,6 @@ class SchemeInputs(NamedTuple):
         return _basis(self.members, self.terms, claim, self.sources, self.by_sex)
 
 
-def _estimation(claim: SchemeClaim, options: Mapping[str, object]) -> Estimation:
-    """A year's news is small beside a whole path's, so a later value takes a mirrored pair."""
-    how = among(Estimation, options)
-    unsaid = how.get("variance_reduction") is None and how.get("n_inner") is None
-    if unsaid and claim.date and not claim.no_inner_paths_reason:
-        how["variance_reduction"] = "antithetic"
-    return how
-
-
 @keeps_warnings
 @with_options()
 def value_scheme(
@@ -331,7 +322,7 @@ def value_scheme(
             deaths, basis["deaths"] = Deaths(draw_key(stream), int(nsim)), "each life at random"
             source = source if source.seed is not None else replace(source, seed=stream.seed)
         name = "Liability of a scheme"
-        how = _estimation(claim, {**options, "seed": inputs.seed})
+        how = mirrored_by_default(claim, {**options, "seed": inputs.seed})
         pooled = estimate(claim, name=name, settings=settings, source=source, facts=basis, **how)
         value = pooled
         warn_of(table_end(pensions, claim.diagonals), "the liability")

@@ -158,7 +158,7 @@ def sharing_deaths(swap: SwapValue, schemes: Sequence[SchemeValue]) -> tuple[Swa
 
 def luck_of(scheme: SchemeValue, footing: Footing) -> Floats | None:
     """What the deaths of single lives add to a scheme's liability, if they are drawn."""
-    return scheme._deaths and Covered(scheme).luck(footing, scheme._scheme)
+    return Covered(scheme).luck(footing, scheme._scheme) if scheme._deaths else None
 
 
 def _present(claim: SchemeClaim, paths: slice) -> Floats:

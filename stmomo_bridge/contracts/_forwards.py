@@ -178,8 +178,8 @@ def _forward(
         "interest": inputs.rates.description,
         **time_0_facts(table, inputs.rates),
     }
-    settings = {**terms, "maturity": unit.maturity, "notional": notional, "fixed_rate": fixed}
-    settings |= {**how, "r": recorded(inputs.rates), **claim.lives[0].ending.settings}
+    settings = dict(terms, maturity=unit.maturity, notional=notional, fixed_rate=fixed, **how)
+    settings.update(claim.lives[0].ending.settings, r=recorded(inputs.rates))
     source = table.provenance
     source = source if inputs.model_seed is None else replace(source, seed=inputs.model_seed)
     prices = fair.mean(), fixed, bond * fair.mean(), bond * fixed, abs(bond) * error, error
@@ -187,7 +187,7 @@ def _forward(
         title, notional, *prices, (notional * fixed,), Facts(settings), Facts(facts), source
     )
     agreed = replace(unit, slope=notional, fixed=-notional * (1 - fixed if on_q else fixed))
-    asked = {**options, "seed": inputs.seed}
+    asked = dict(options, seed=inputs.seed)
     made = valued_on(Footing(T, T or 0), replace(claim, contract=agreed), deal, asked, None)
     return ForwardValue(**made, _on_q=on_q)  # type: ignore[arg-type]
 

@@ -168,7 +168,7 @@ class HedgeInstrument(Distribution):
             one. The ``payment`` is what is ``received`` less what is ``paid``. A swap's are added
             up by year. The present values add up to ``mean()``.
         """
-        pooled = self._operands[0] if self._operation else self
+        pooled: Distribution = self._operands[0] if self._operation else self
         table = Distribution.cash_flows(pooled)
         return self._with_legs(table, np.array(self._deal.paid[-len(table) :]))
 

@@ -52,10 +52,12 @@ class Part(NamedTuple):
             return brought_to(footing, self.value, options)
         if isinstance(self.claim, (HeldContract, HeldScheme)):
             raise refusal("T", "cannot move what hedge has valued; give it the first liability")
-        if not isinstance(self.claim, (ContractClaim, SchemeClaim)):
+        if isinstance(self.claim, SchemeClaim):
+            claim: Claim = HeldScheme.of(self.claim).on(footing)
+        elif isinstance(self.claim, ContractClaim):
+            claim = HeldContract.of(self.claim).on(footing)
+        else:
             raise refusal("liability", f"holds {self.value.name!r}, which {_stuck(footing)}")
-        kind = HeldScheme if isinstance(self.claim, SchemeClaim) else HeldContract
-        claim = kind.of(self.claim).on(footing)  # type: ignore[arg-type]
         names = [f"{self.value.name}, {footing}"] * (2 if _has_shock(self.claim) else 1)
         value = estimate_parts(
             claim,
@@ -64,7 +66,8 @@ class Part(NamedTuple):
             source=record({}, source=self.value.provenance),
             **mirrored_by_default(claim, options),
         )[0]
-        value, luck = with_cash_flows(value, claim), self.scheme and luck_of(self.scheme, footing)
+        value = with_cash_flows(value, claim)
+        luck = luck_of(self.scheme, footing) if self.scheme else None
         return value if luck is None else plus_known(value, luck)
 
 
@@ -93,8 +96,8 @@ def parts_of(liability: Distribution) -> list[Part]:
 
 def deals_in(name: str, value: object) -> dict[HedgeInstrument, float]:
     """An instrument, or a sum of multiples of some, as those multiples."""
-    terms = multiples(value) if isinstance(value, Distribution) else {value: 1.0}
-    if not all(isinstance(each, HedgeInstrument) for each in terms):
+    terms = multiples(value) if isinstance(value, Distribution) else {}
+    if not terms or not all(isinstance(each, HedgeInstrument) for each in terms):
         got = repr(value.name) if isinstance(value, Distribution) else type(value).__name__
         made = "longevity_swap, q_forward or s_forward, or be sums and multiples of such"
         raise refusal("instruments", f"must come from {made}; {name} is {got}")

@@ -207,15 +207,17 @@ def hedge(
         raise refusal("liability", f"has no risk to hedge {footing}; choose a later horizon")
     multiples = _best(unhedged, values, deals) if multiples is None else multiples
     hedged = sum((-factor * values[name] for name, factor in multiples.items() if factor), unhedged)
-    settings = {"T": RUN_OFF if footing.T is None else footing.T, "p": p}
+    horizon: int | str = RUN_OFF if footing.T is None else footing.T
     said = [text for each in values.values() for text in each.provenance.warnings]
-    made = record(settings, source=unhedged.provenance, warnings=said, T=footing.money)
+    made = record(
+        {"T": horizon, "p": p}, source=unhedged.provenance, warnings=said, T=footing.money
+    )
     facts = {"liability": given.name, **_facts(parts, deals, footing), "basis risk": words}
     facts["notionals"] = "those that leave the least variance" if notionals is None else "as given"
     return Hedge(
         unhedged,
         relabelled(hedged, f"Hedged liability, {footing}", facts={}),
-        settings["T"],
+        horizon,
         p,
         shown,
         made,

@@ -146,7 +146,7 @@ class SchemeValue(Distribution):
         name = "Run-off: the present value of what is paid"
         claim = RunOff(*(getattr(self._scheme, field.name) for field in fields(RunOff)))
         kept = None if self._deaths or claim.no_inner_paths_reason else claim
-        return replace(
+        value = replace(
             relabelled(with_regression(self._pooled, None), name, facts=self.basis),
             _claim=kept,
             _points=self._points,
@@ -154,6 +154,7 @@ class SchemeValue(Distribution):
             provenance=record({}, source=self.provenance, T=self.T),
             stochastic=self._scheme.stochastic or self._deaths is not None,
         )
+        return SchemeRunOff(**held_by(value), _whole=self)
 
     def _rows(self) -> pd.DataFrame:
         """Every column of the members. One of theirs that has a name of ours gives way."""
@@ -325,6 +326,20 @@ class SchemeValue(Distribution):
         if n_outer is None and options.get("paths") is None:
             n_outer = min(_CHECKED_SCENARIOS, self.nsim)
         return super().validate(n_outer, n_inner, **options)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SchemeRunOff(Distribution):
+    """The present value of what a scheme in fact pays, along each scenario."""
+
+    _whole: SchemeValue
+
+
+def scheme_behind(value: Distribution) -> SchemeValue | None:
+    """The scheme whose liability, or whose run-off, a distribution is."""
+    if isinstance(value, SchemeRunOff):
+        return value._whole
+    return value if isinstance(value, SchemeValue) else None
 
 
 def risks_of(value: SchemeValue) -> tuple[bool, bool, bool]:

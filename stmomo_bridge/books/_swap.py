@@ -16,7 +16,6 @@ from .._base.results import Facts, keeps_warnings
 from .._base.wording import in_full
 from ..contracts._held import Footing, checked_horizon, growth
 from ..contracts._instrument import Deal, HedgeInstrument, checked_notional, valued_on
-from ..lsmc._distribution import Distribution
 from ..market._interest import InterestLike
 from ..scenarios._sources import Mortality
 from ._diagonals import PATHS_AT_ONCE
@@ -253,8 +252,3 @@ def longevity_swap(
         made = valued_on(footing, held, deal, options, None if luck is None else notional * luck)
     lives = ((scheme, np.arange(len(scheme.members))),) if scheme._deaths else ()
     return SwapValue(**made, scheme=scheme, _lives=lives)  # type: ignore[arg-type]
-
-
-def scheme_behind(value: Distribution) -> SchemeValue | None:
-    """The scheme whose liability, or whose run-off, a distribution is."""
-    return value if isinstance(value, SchemeValue) else None

@@ -14,7 +14,7 @@ from .._base.errors import refusal
 from .._base.options import with_options
 from .._base.results import Facts, Provenance, keeps_warnings
 from .._base.wording import in_full
-from ..lsmc._access import plus_known, with_cash_flows
+from ..lsmc._access import held_by, plus_known, with_cash_flows
 from ..lsmc._claim import Claim
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
@@ -211,8 +211,7 @@ def valued_on(
     )
     if luck is not None:
         value = plus_known(with_cash_flows(value, claim), luck)
-    made = {field.name: getattr(value, field.name) for field in fields(value)}
-    return {**made, "_claim": claim, "_deal": deal, "_footing": tuple(footing)}
+    return {**held_by(value), "_claim": claim, "_deal": deal, "_footing": tuple(footing)}
 
 
 def footing_of(instrument: HedgeInstrument) -> Footing:

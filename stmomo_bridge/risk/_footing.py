@@ -8,8 +8,8 @@ from .._base.results import record
 from .._base.spelling import spelled
 from ..books._held import HeldScheme
 from ..books._scheme_claim import SchemeClaim
-from ..books._scheme_result import SchemeValue, risks_of
-from ..books._swap import SwapValue, luck_of, scheme_behind, sharing_deaths
+from ..books._scheme_result import SchemeValue, risks_of, scheme_behind
+from ..books._swap import SwapValue, luck_of, sharing_deaths
 from ..contracts._contract import ContractClaim
 from ..contracts._held import Footing, HeldContract, mirrored_by_default
 from ..contracts._instrument import HedgeInstrument, brought_to, footing_of

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Numbers
-from .._base.errors import refusal, warn
+from .._base.errors import InputError, refusal, warn
 from .._base.options import among, with_options
 from .._base.parallel import Running, resources
 from .._base.results import Facts, keeps_warnings, record
@@ -19,6 +19,7 @@ from ..contracts._held import RUN_OFF, Footing, checked_horizon
 from ..contracts._instrument import HedgeInstrument, title_of
 from ..lsmc._access import relabelled
 from ..lsmc._distribution import Distribution
+from ..lsmc._errors import common_points
 from ..lsmc._options import Estimation
 from ._capital import LongevityCapital
 from ._footing import Part, common_footing, deals_in, instrument_on, liability_on, parts_of
@@ -191,6 +192,11 @@ def hedge(
     given, deals = _value_of(liability), _named(instruments)
     multiples = None if notionals is None else _given(notionals, deals)
     parts, every = parts_of(given), [(name, each) for name in deals for each in deals[name]]
+    if any(common_points(each, each) for each in (given, *(each for _, each in every))):
+        raise InputError(
+            "a refined result has scenarios of its own; hedge the results as they were made, and "
+            "then refine the hedge's hedged values"
+        )
     if not parts and not is_risky(given, 0.0):
         raise refusal("liability", "has no risk to hedge; value it on simulated mortality")
     asked = [] if T is None else [checked_horizon(T)]

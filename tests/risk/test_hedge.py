@@ -188,6 +188,14 @@ def test_collinear_and_riskless_instruments_get_no_notional(fit, sim):
     assert np.isfinite(found.positions().to_numpy()).all()
 
 
+def test_the_hedged_values_are_refined_and_a_refined_input_is_refused(sim):
+    found = sb.hedge(annuity(sim), forwards(sim)["q"])
+    better = found.hedged.refine(0.05, of="std", max_nsim=2048)
+    assert abs(better.std() - found.hedged.std()) < 3 * found.hedged.standard_error("std")
+    with pytest.raises(sb.InputError, match="scenarios of its own"):
+        sb.hedge(annuity(sim).refine(0.01, max_nsim=1024), forwards(sim))
+
+
 def test_other_interest_and_shuffled_paths_draw_warnings(sim):
     with pytest.warns(sb.BridgeWarning, match="discounted at other interest"):
         sb.hedge(annuity(sim), sb.q_forward(sim, 75, year=2021))

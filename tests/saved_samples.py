@@ -180,7 +180,7 @@ def _hedges(fit):
     scheme = sb.value_scheme(member, dated, individual_deaths=True, **terms)
     swap = sb.longevity_swap(member, dated, fee=0.04, T=1, **terms)
     forward = sb.q_forward(dated, 62, maturity=3, T=1, **terms)
-    hedge = sb.hedge(scheme, [swap, forward], notionals=[0.5, 1e3])
+    hedge = sb.hedge(scheme, [swap, forward], notionals=[0.5, 1e3], p=0.9)
     return {"swap": swap, "forward": forward, "hedge": hedge, "run-off": scheme.run_off}
 
 

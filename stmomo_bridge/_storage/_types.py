@@ -117,6 +117,7 @@ TYPES = {
     "scheme run-off": "books._scheme_claim.RunOff",
     "scheme deaths": "books._scheme_deaths.Deaths",
     "scheme value": "books._scheme_result.SchemeValue",
+    "scheme run-off": "books._scheme_result.SchemeRunOff",
     "policies": "books._policies.Policies",
     "book": "books._payment_table.PaymentTable",
     "affine lives": "books._lives.AffineLives",

@@ -24,6 +24,7 @@ from ..lsmc._distribution import Distribution
 from ..lsmc._errors import doubts
 from ..lsmc._estimate import estimate_parts
 from ..lsmc._options import Estimation
+from ..lsmc._refine import Aim, Refining, refined
 from ..lsmc._statistics import Statistic
 from ..lsmc._validation import Nesting, Validation
 from ..market._interest import InterestLike
@@ -183,6 +184,28 @@ class LongevityCapital(Result):
             How many scenarios are checked (default 200), and on how many new paths each.
         """
         return self._on_paths.validate(n_outer, n_inner, **options)
+
+    @keeps_warnings
+    @with_options()
+    def refine(self, tolerance: float = 1e-4, **options: Unpack[Refining]) -> "LongevityCapital":
+        """The same figures on evenly spread scenarios, as ``Distribution.refine`` gives them.
+
+        Parameters
+        ----------
+        tolerance : float
+            The half-width of the 95% interval of the best estimate, as a share of it. That of the
+            capital, a small difference of two large figures, is brought within ten times this.
+        """
+        aim = Aim.checked(tolerance)
+        if self.refits:
+            raise InputError(
+                "a refitted capital has no new scenarios to refine on, as its error is that of the "
+                f"refits; compute it with a larger {spelled('n_refits')}, or with no refit"
+            )
+        of_capital = Aim(Statistic("capital", self.p), 10 * aim.tolerance)
+        aims = [aim._replace(name="best estimate"), of_capital]
+        value, cost = refined([self.value, self._shock_cost], aims, options)
+        return self if value is self.value else replace(self, value=value, _shock_cost=cost)
 
     def hist(self, bins: int | str | Numbers = 50, *, ax: "Axes | None" = None) -> "Axes":
         """The histogram of ``value``, with the quantile at ``p`` marked.

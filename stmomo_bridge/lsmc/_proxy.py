@@ -119,12 +119,13 @@ class Proxy(Result):
         list(squares.by_block(fill, values.size, weights.size))
         return values
 
-    def _project(self, state: Floats, vector: Floats) -> Floats:
-        """The least-squares fit of a vector on the basis at the states that were regressed."""
+    def _fit_of(self, state: Floats, vector: Floats) -> Floats:
+        """The least-squares coefficients of a vector on the basis at the states that were
+        regressed. States where the vector is 0 may be left out."""
         n, size = len(vector), self._coefficients.size
         sums = squares.by_block(lambda run: self._design(state[:, run]) @ vector[run], n, size)
-        whitened = np.einsum("fr,f->r", self._whitener, sum(sums))
-        return self._at(state, np.einsum("fr,r->f", self._whitener, whitened))
+        whitened = np.einsum("fr,f->r", self._whitener, sum(sums, np.zeros(size)))
+        return np.einsum("fr,r->f", self._whitener, whitened)
 
     def to_frame(self) -> pd.DataFrame:
         """The coefficients."""

@@ -73,18 +73,27 @@ class Regression(Frozen):
         with single_threaded_blas:
             return self.proxy._whitener.T @ self.proxy._design(self.state)
 
-    def _project(self, vector: Floats) -> Floats:
-        """The least-squares fit of a vector on the basis, which is kept if it is small."""
-        if self.proxy._coefficients.size * vector.size > _MOST_KEPT:
-            return self.proxy._project(self.state, vector)
-        rows = self._orthonormal
-        return np.einsum("r,rn->n", np.einsum("rn,n->r", rows, vector), rows)
+    def _project(self, vector: Floats, at: Paths = slice(None)) -> Floats:
+        """The least-squares fit of a vector on the basis, in some scenarios."""
+        if self.proxy._coefficients.size * vector.size <= _MOST_KEPT:
+            rows = self._orthonormal
+            return np.einsum("r,rn->n", np.einsum("rn,n->r", rows, vector), rows)[at]
+        # The weights of a quantile are all alike but for a few, and a constant fits itself.
+        level = vector.min() * self.has_constant
+        few = np.flatnonzero(vector != level)
+        if few.size > vector.size // 4:
+            return self.proxy._at(self.state[:, at], self.proxy._fit_of(self.state, vector))
+        fit = self.proxy._fit_of(self.state[:, few], vector[few] - level)
+        return level + self.proxy._at(self.state[:, at], fit)
 
     def influence(self, fitted: Floats, weights: Floats | float) -> Floats:
         """(n,): what each path's noise adds to the sum of ``weights`` times the fitted values."""
-        if np.ndim(weights) or not self.has_constant:
-            weights = self._project(np.broadcast_to(weights, fitted.shape))
-        return weights * self._residuals(fitted)
+        terms = self._residuals(fitted)
+        if not np.ndim(weights) and self.has_constant:
+            return weights * terms
+        at = slice(None) if self.error is None else np.flatnonzero(terms)
+        terms[at] *= self._project(np.broadcast_to(weights, fitted.shape), at)
+        return terms
 
     @cached_property
     def missed(self) -> bias.Missed | None:

@@ -23,6 +23,10 @@ def recurs(contract: Annuity, ages: Sequence[float]) -> bool:
 
 def _by_year(hazard: Hazard, years: int) -> tuple[Floats, Floats]:
     """The edges within a year, and the force (pieces, years, n) between them."""
+    if len(hazard.force) == hazard.edges[-1] and not (hazard.edges % 1).any():
+        force = np.empty((1, years, hazard.force.shape[1]))
+        force[0, : len(hazard.force)], force[0, len(hazard.force) :] = hazard.force[:years], np.inf
+        return np.arange(2.0), force
     edges = merged(hazard.edges % 1, np.ones(1))
     force = hazard.on(np.ravel(edges[:-1, None] + np.arange(years)))
     return edges, force.reshape(edges.size - 1, years, -1)

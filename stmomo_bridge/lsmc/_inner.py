@@ -22,6 +22,7 @@ _COMBINED = ("antithetic", "sobol", "control")
 TECHNIQUES = (*_COMBINED, "quadrature")
 _USUAL_INNER = 16
 _NUMBERS_AT_ONCE = 2**16
+_LIGHT_EFFORT = 1024
 _NUMBERS_PER_TASK = 2**24
 _PILOT_SCENARIOS = 96
 _SOBOL_LOCK = threading.Lock()
@@ -105,8 +106,8 @@ def scenarios_per_task(claim: Claim, n_inner: int) -> int:
 
 
 def paths_at_once(effort: int) -> int:
-    """How many inner paths one call of a payoff takes."""
-    return max(_NUMBERS_AT_ONCE // effort, 256)
+    """How many inner paths one call of a payoff takes: enough to outweigh the call itself."""
+    return max(_NUMBERS_AT_ONCE // effort, 512 if effort <= _LIGHT_EFFORT else 256)
 
 
 @lru_cache(maxsize=16)

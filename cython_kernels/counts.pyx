@@ -100,6 +100,22 @@ cdef double _poisson(Tape *tape, double mean) noexcept nogil:
     return k
 
 
+cdef inline bint _squeezed(Tape *tape, double mean, double *out) noexcept nogil:
+    """The first two tests of ``_poisson``, which nearly always settle it, with no branch between
+    them: the first is the toss of a coin."""
+    if not 10.0 <= mean < INFINITY or tape.read + 3 > tape.length:
+        return False
+    cdef double normal = mean + sqrt(mean) * tape.normals[tape.read], k = floor(normal)
+    cdef double u = tape.uniforms[tape.read + 2]
+    cdef int high = normal >= floor(mean - 1.1484), counts = k >= 0.0
+    cdef int squeezed = 6.0 * mean * mean * u >= (mean - k) * (mean - k) * (mean - k)
+    if not (high | (counts & squeezed)):
+        return False
+    out[0] = k
+    tape.read += 3 - high
+    return True
+
+
 cdef double _small_binomial(Tape *tape, double n, double p) noexcept nogil:
     cdef double u, mass, odds = p / (1.0 - p)
     cdef int k
@@ -182,7 +198,8 @@ def poisson(
     cdef Py_ssize_t i
     with nogil:
         for i in range(means.shape[0]):
-            out[i] = _poisson(&tape, means[i]) if 0.0 < means[i] < INFINITY else 0.0
+            if not _squeezed(&tape, means[i], &out[i]):
+                out[i] = _poisson(&tape, means[i]) if 0.0 < means[i] < INFINITY else 0.0
     return tape.read
 
 

@@ -174,6 +174,32 @@ def twister_draws(uint32_t[::1] state, double[::1] out, bint normal):
         _twister_draws(words, out, normal)
 
 
+cdef cloned _twister_tape(
+    uint32_t* state, double[::1] uniforms, double[::1] normals
+) noexcept nogil:
+    cdef uint32_t words[TILE + 1]
+    cdef double p[TILE]
+    cdef Py_ssize_t start = 0, count, i
+    _advance(state, words, 1)
+    while start < uniforms.shape[0]:
+        count = min(<int>TILE, uniforms.shape[0] - start)
+        _advance(state, &words[1], count)
+        for i in range(count):
+            uniforms[start + i] = _unit(words[i])
+        for i in range(count):
+            p[i] = (sb_whole(words[i] >> 5) + _unit(words[i + 1])) / 134217728.0
+        _invert(p, &normals[start], count)
+        words[0] = words[count]
+        start += count
+
+
+def twister_tape(uint32_t[::1] state, double[::1] uniforms, double[::1] normals):
+    """The next uniforms, and the normal that would start at each. The state ends one past them."""
+    cdef uint32_t* words = &state[0]
+    with nogil:
+        _twister_tape(words, uniforms, normals)
+
+
 def twister_skip(uint32_t[::1] state, Py_ssize_t count):
     """Advance the state past ``count`` uniforms."""
     cdef uint32_t* words = &state[0]

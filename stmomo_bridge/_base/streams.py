@@ -115,6 +115,18 @@ def split_off(stream: RandomStream, normals: int) -> RandomStream:
     return part
 
 
+def skip(stream: RandomStream, uniforms: int) -> None:
+    """Move past some uniforms."""
+    kernel.twister_skip(stream._words, uniforms)
+
+
+def tape_of(stream: RandomStream, count: int) -> tuple[Floats, Floats]:
+    """The next uniforms, and the normal that would start at each, which use the stream up."""
+    uniforms, normals = np.empty((2, count))
+    kernel.twister_tape(stream._words, uniforms, normals)
+    return uniforms, normals
+
+
 def draw_key(stream: RandomStream) -> int:
     """A key for the counter-based generator."""
     high, low = (int(u * 2**31) for u in stream.uniform(2))

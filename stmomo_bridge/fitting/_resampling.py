@@ -1,24 +1,25 @@
 """The random part of a bootstrap, drawn from a stream as R's rpois, rbinom and sample draw it."""
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, blocks
 from .._base.kernels import counts
-from .._base.streams import RandomStream
+from .._base.streams import RandomStream, skip, split_off, tape_of
 from ..models._likelihood import unit_deviance
 
+_AT_ONCE = 2**14
+"""Counts whose random numbers fit in the cache."""
 _EDGE = 1e-12
 """The search for deaths stays this share of the expected number away from none, or from all."""
 
 
 def _read(stream: RandomStream, guess: int, reader: Callable[[RandomStream, int], int]) -> None:
     """Show ``reader`` ever more of the stream until it has enough, then move past what it read."""
-    while (read := reader(copy.deepcopy(stream), guess)) > guess:
+    while (read := reader(split_off(stream, 0), guess)) > guess:
         guess *= 2
-    stream.uniform(read)
+    skip(stream, read)
 
 
 def poisson(stream: RandomStream, means: Floats) -> Floats:
@@ -26,12 +27,10 @@ def poisson(stream: RandomStream, means: Floats) -> Floats:
     drawn = np.empty(len(means))
 
     def reader(ahead: RandomStream, count: int) -> int:
-        normals, even, odd = np.empty(count), copy.deepcopy(ahead), copy.deepcopy(ahead)
-        odd.uniform(1)
-        normals[::2], normals[1::2] = even.normal(count // 2), odd.normal(count // 2)
-        return counts.poisson(ahead.uniform(count), normals, means, drawn)
+        return counts.poisson(*tape_of(ahead, count), means[run], drawn[run])
 
-    _read(stream, 2 * (len(means) * 3 // 2 + 8), reader)
+    for run in blocks(len(means), _AT_ONCE):
+        _read(stream, int(2.7 * (run.stop - run.start)) + 16, reader)
     return drawn
 
 
@@ -40,9 +39,10 @@ def binomial(stream: RandomStream, trials: Floats, chances: Floats) -> Floats:
     drawn = np.empty(len(trials))
 
     def reader(ahead: RandomStream, count: int) -> int:
-        return counts.binomial(ahead.uniform(count), trials, chances, drawn)
+        return counts.binomial(ahead.uniform(count), trials[run], chances[run], drawn[run])
 
-    _read(stream, 3 * len(trials) + 16, reader)
+    for run in blocks(len(trials), _AT_ONCE):
+        _read(stream, 3 * (run.stop - run.start) + 16, reader)
     return drawn
 
 
@@ -51,7 +51,9 @@ def sample(stream: RandomStream, values: Floats, size: int) -> Floats:
     bits = (len(values) - 1).bit_length()
     words, picked = bits // 16 + 1, np.empty(0, dtype=np.int64)
     while missing := size - len(picked):
-        digits = (stream.uniform(missing * words) * 2**16).astype(np.int64).reshape(missing, words)
+        digits = (
+            (stream.uniform(missing * words) * 2**16).astype(np.int64).reshape(missing, words)
+        )
         numbers = digits @ 2 ** (16 * np.arange(words - 1, -1, -1, dtype=np.int64)) % 2**bits
         picked = np.concatenate([picked, numbers[numbers < len(values)]])
     return values[picked]

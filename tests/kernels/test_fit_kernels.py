@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import stmomo_bridge as sb
 from cython_kernels import counts, newton
+from stmomo_bridge._base.streams import tape_of
 from stmomo_bridge.fitting import _resampling
 from stmomo_bridge.models._native._design import Design
 from stmomo_bridge.models._native._fitter import Fitter
@@ -176,6 +177,15 @@ def test_large_counts_have_the_right_distribution(law):
     values = np.unique(drawn)
     gap = np.abs(np.searchsorted(drawn, values, "right") / size - law.cdf(values)).max()
     assert gap < 1.95 / np.sqrt(size)  # Kolmogorov's bound at 0.1%.
+
+
+@pytest.mark.parametrize("count", [1, 512, 1301])
+def test_a_tape_has_the_normal_that_starts_at_each_uniform(count):
+    uniforms, normals = tape_of(sb.RandomStream(1), count)
+    drawn = sb.RandomStream(1).uniform(count + 1)
+    np.testing.assert_array_equal(uniforms, drawn[:-1])
+    expected = special.ndtri((np.floor(2**27 * drawn[:-1]) + drawn[1:]) / 2**27)
+    np.testing.assert_allclose(normals, expected, rtol=1e-14)
 
 
 def test_a_tape_that_runs_out_is_lengthened():

@@ -5,8 +5,14 @@ _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 
 def instruction_set() -> str: ...
-def add_term(
-    predictor: _Floats, loading: _Floats, paths: _Floats, steps: _Ints, draws: _Ints
+def predict(
+    out: _Floats,
+    fixed: _Floats,
+    own: _Ints,
+    terms: list[tuple[_Floats, _Floats, _Ints]],
+    rows: _Ints,
+    draws: _Ints,
+    link: str | None,
 ) -> None: ...
 def to_force(values: _Floats, logit: bool) -> None: ...
 def survival_sum(force: _Floats, span: int, weights: _Floats, out: _Floats) -> None: ...

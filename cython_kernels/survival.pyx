@@ -5,11 +5,13 @@ Tables have one row per age and one column per path. Loops run across a tile of 
 
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from .vecmath cimport SB_WIDEST, cloned, sb_exp, sb_log, sb_log1p
 
 cdef enum:
     TILE = 256
+    RUN = 2048
 
 
 def instruction_set():
@@ -17,51 +19,102 @@ def instruction_set():
     return {512: "AVX-512", 256: "AVX2", 0: "baseline"}[SB_WIDEST]
 
 
-cdef cloned _add_term(
-    double[:, ::1] predictor, const double[:, :, ::1] loading, const double[:, :, :] paths,
-    const int64_t[::1] steps, Py_ssize_t draw, Py_ssize_t start, Py_ssize_t stop,
+cdef struct Index:
+    # The strides are from draw to draw and age to age of the loadings, and step to step of paths.
+    const double* loadings
+    const double* paths
+    const int64_t* steps
+    Py_ssize_t by_draw, by_age, by_step
+
+
+cdef inline void _unlink(
+    const double* values, double* out, Py_ssize_t count, bint logit
 ) noexcept nogil:
-    cdef Py_ssize_t cell, index, path
-    cdef double weight
-    cdef const double* source
-    for cell in range(predictor.shape[0]):
-        if steps[cell] < 0:
-            continue
-        for index in range(paths.shape[0]):
-            weight = loading[draw, cell, index]
-            source = &paths[index, steps[cell], 0]
-            for path in range(start, stop):
-                predictor[cell, path] += weight * source[path]
-
-
-def add_term(
-    double[:, ::1] predictor, const double[:, :, ::1] loading, const double[:, :, :] paths,
-    const int64_t[::1] steps, const int64_t[::1] draws,
-):
-    """Add ``loading[draws[p], k] @ paths[:, steps[k], p]`` to each cell k whose step is >= 0.
-
-    ``paths`` is contiguous along its last axis.
-    """
-    cdef Py_ssize_t start = 0, stop
-    with nogil:
-        while start < draws.shape[0]:
-            stop = start + 1
-            while stop < draws.shape[0] and draws[stop] == draws[start]:
-                stop += 1
-            _add_term(predictor, loading, paths, steps, draws[start], start, stop)
-            start = stop
-
-
-cdef cloned _to_force(double[::1] values, bint logit) noexcept nogil:
     cdef Py_ssize_t i
     cdef double value
     if logit:
-        for i in range(values.shape[0]):
+        for i in range(count):
             value = values[i]
-            values[i] = (value if value > 0 else 0.0) + sb_log1p(sb_exp(-fabs(value)))
+            out[i] = (value if value > 0 else 0.0) + sb_log1p(sb_exp(-fabs(value)))
     else:
-        for i in range(values.shape[0]):
-            values[i] = sb_exp(values[i])
+        for i in range(count):
+            out[i] = sb_exp(values[i])
+
+
+cdef cloned _predict(
+    double[:, :] out, const double[:, ::1] fixed, const int64_t* own, const Index* indexes,
+    Py_ssize_t count, const int64_t* rows, const int64_t* draws, int link, Py_ssize_t start,
+    Py_ssize_t width,
+) noexcept nogil:
+    cdef double total[RUN]
+    cdef Py_ssize_t cell, i, j
+    cdef double weight
+    cdef const double* source
+    cdef const double* weights
+    cdef bint alike = True
+    for j in range(width):
+        alike &= draws[j] == draws[0]
+    for cell in range(out.shape[0]):
+        if alike:
+            weight = fixed[own[0], cell]
+            for j in range(width):
+                total[j] = weight
+        else:
+            for j in range(width):
+                total[j] = fixed[own[j], cell]
+        for i in range(count):
+            if indexes[i].steps[cell] < 0:
+                continue
+            source = indexes[i].paths + indexes[i].steps[cell] * indexes[i].by_step + start
+            weights = indexes[i].loadings + rows[cell] * indexes[i].by_age
+            if alike:
+                weight = weights[draws[0] * indexes[i].by_draw]
+                for j in range(width):
+                    total[j] += weight * source[j]
+            else:
+                for j in range(width):
+                    total[j] += weights[draws[j] * indexes[i].by_draw] * source[j]
+        if link:
+            _unlink(total, &out[cell, start], width, link == 2)
+        else:
+            memcpy(&out[cell, start], total, width * sizeof(double))
+
+
+def predict(
+    double[:, :] out, const double[:, ::1] fixed, const int64_t[::1] own, list terms,
+    const int64_t[::1] rows, const int64_t[::1] draws, link,
+):
+    """Cell k of path p is ``fixed[own[p], k]`` plus, for each (loadings, paths, steps) in
+    ``terms`` whose step is >= 0, ``loadings[draws[p], rows[k]] @ paths[:, steps[k], p]``.
+
+    With a ``link``, "log" or "logit", it is then turned into m. ``out`` and each ``paths`` are
+    contiguous along their last axes, and paths of one draw have one ``own``.
+    """
+    cdef const double[:, :, :] loadings, paths
+    cdef const int64_t[::1] steps
+    cdef Py_ssize_t i, start = 0, count = 0, size = sizeof(double)
+    cdef int code = (None, "log", "logit").index(link)
+    cdef unsigned char[::1] memory = bytearray(sum([len(t[1]) for t in terms], 1) * sizeof(Index))
+    cdef Index* indexes = <Index*>&memory[0]
+    for loadings, paths, steps in terms:
+        for i in range(paths.shape[0]):
+            indexes[count] = Index(
+                &loadings[0, 0, i], &paths[i, 0, 0], &steps[0], loadings.strides[0] // size,
+                loadings.strides[1] // size, paths.strides[1] // size,
+            )
+            count += 1
+    with nogil:
+        while start < out.shape[1]:
+            i = min(<Py_ssize_t>RUN, out.shape[1] - start)
+            _predict(
+                out, fixed, &own[start], indexes, count, &rows[0], &draws[start], code, start, i
+            )
+            start += i
+
+
+cdef cloned _to_force(double[::1] values, bint logit) noexcept nogil:
+    if values.shape[0]:
+        _unlink(&values[0], &values[0], values.shape[0], logit)
 
 
 def to_force(double[::1] values, bint logit):

@@ -26,6 +26,8 @@ from ._scenarios import Scenarios
 
 _HIGHEST_Q = np.nextafter(1.0, 0.0)
 """Certain death, but for a force of mortality that is finite."""
+_PATHS_IN_A_TILE, _RATES_IN_A_TILE = 2**11, 2**22
+"""An eighth as many rates for parameter draws, whose fixed terms take as much room again."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,15 +217,18 @@ class FactorScenarios(Scenarios):
         if cells.times.max() > 0 and (cells.times == 0).any():
             warn_if_skipped(*self._around_time_0, self.origin)
 
-    def _offsets(self, cells: Cells, draws: slice, as_fitted: bool) -> Floats:
+    def _offsets(self, cells: Cells, draws: Ints, as_fitted: bool) -> Floats:
         """(draws, K)."""
         rows, times = cells.ages - self.ages[0], cells.times
-        table = np.tile(self.offset[rows, times - self.first_time], (draws.stop - draws.start, 1))
+        table, at = (
+            np.tile(self.offset[rows, times - self.first_time], (draws.size, 1)),
+            draws[:, None],
+        )
         if self.draw_offsets is not None:
-            table[:, times > 0] = self.draw_offsets[draws, rows[times > 0], times[times > 0] - 1]
+            table[:, times > 0] = self.draw_offsets[at, rows[times > 0], times[times > 0] - 1]
         if not as_fitted and (today := times == 0).any():
             start = np.broadcast_to(offset_at_time_0(*self._around_time_0), self.level.shape)
-            table[:, today] = start[draws, rows[today]]
+            table[:, today] = start[at, rows[today]]
         return table
 
     def _predictor(self, cells: Cells, T: int | None = None, *, as_fitted: bool = False) -> Floats:
@@ -231,24 +236,32 @@ class FactorScenarios(Scenarios):
 
         ``as_fitted`` leaves time 0 with the offset of the fit, whatever the future one.
         """
-        rows, draws = cells.ages - self.ages[0], self.sample.draws
-        first, last = draws.min(), draws.max() + 1
-        fixed = self.level[first:last, rows] + self._offsets(cells, slice(first, last), as_fitted)
+        return self._predict(np.empty((cells.ages.size, self.nsim)), None, cells, T, as_fitted)
+
+    def _predict(
+        self, out: Floats, link: str | None, cells: Cells, T: int | None, as_fitted: bool
+    ) -> Floats:
+        """Fill ``out`` with ``_predictor`` or, with a link, with the m that it stands for."""
+        rows, draws = np.ascontiguousarray(cells.ages - self.ages[0], np.int64), self.sample.draws
+        present = np.bincount(draws) > 0
+        met, own = np.flatnonzero(present), (present.cumsum(dtype=np.int64) - 1)[draws]
+        fixed = self._offsets(cells, met, as_fitted)
+        fixed += self.level[met][:, rows]
         simulated = []
         for term in self.terms:
-            steps, loadings = self._steps(term, cells), term.loadings[first:last, rows]
-            past = term.history[first:last][..., steps[steps < 0]]
-            fixed[:, steps < 0] += np.einsum("gki,gik->gk", loadings[:, steps < 0], past)
+            steps = self._steps(term, cells)
+            if (old := steps < 0).any():
+                loadings, past = (
+                    term.loadings[met][:, rows[old]],
+                    term.history[met][..., steps[old]],
+                )
+                fixed[:, old] += np.einsum("gki,gik->gk", loadings, past)
             if (needed := int(steps.max()) + 1) > 0:
                 paths = term.paths.expected(needed if T is None else self._known(term, T), needed)
-                simulated.append((np.ascontiguousarray(loadings), paths, steps))
+                simulated.append((term.loadings, paths, steps))
         self._refuse_unfitted(cells, fixed.T)
-        draws = draws - first
-        predictor = np.empty((rows.size, self.nsim))
-        predictor[:] = fixed.T if last - first == 1 else fixed.T[:, draws]
-        for loadings, paths, steps in simulated:
-            kernel.add_term(predictor, loadings, paths, steps, draws)
-        return predictor
+        kernel.predict(out, fixed, own, simulated, rows, draws, link)
+        return out
 
     def _refuse_unfitted(self, cells: Cells, fixed: Floats) -> None:
         rule = "a rate is needed for a year or cohort that had no weight in the fit"
@@ -293,6 +306,19 @@ class FactorScenarios(Scenarios):
 
     def force(self, cells: Cells) -> Floats:
         return self._converter(cells)(self._predictor(cells)[..., None], slice(None))[..., 0]
+
+    def _tile(self, cells: Cells) -> tuple[int, int]:
+        """Stored paths need no room, so long runs are written, which memory takes faster."""
+        if self.observed is not None or any(term.paths.stored is None for term in self.terms):
+            return super()._tile(cells)
+        rates = _RATES_IN_A_TILE // (1 if len(self.level) == 1 else 8)
+        paths = max(_PATHS_IN_A_TILE, super()._tile(cells)[1])
+        return rates // min(paths, self.nsim), paths
+
+    def _write(self, cells: Cells, out: Floats) -> None:
+        if self.observed is not None:
+            return super()._write(cells, out)
+        self._predict(out, self.link, cells, None, False)
 
     def state(self, T: int, cells: Cells) -> dict[str, Floats]:
         state: dict[str, Floats] = {}

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -273,11 +274,17 @@ class Scenarios(Result):
         """
         self.require(cells)
         table = self._room_for(cells)
-        parts = blocks(self.nsim, max(_CELLS_AT_ONCE // cells.ages.size, 64))
-        forces = spread(_block_force, (self, cells), parts, label="Building rates", local=True)
-        for paths, force in zip(parts, forces):
-            table[:, paths] = force
+        rows, paths = self._tile(cells)
+        tiles = list(product(blocks(len(table), rows), blocks(self.nsim, paths)))
+        list(spread(_write_tile, (self, cells, table), tiles, label="Building rates", local=True))
         return table
+
+    def _tile(self, cells: Cells) -> tuple[int, int]:
+        """How many cells and paths ``read`` builds at a time."""
+        return cells.ages.size, max(_CELLS_AT_ONCE // cells.ages.size, 64)
+
+    def _write(self, cells: Cells, out: Floats) -> None:
+        out[:] = self.force(cells)
 
     def select(self, ages: Wholes | None = None, years: Wholes | None = None) -> Floats:
         """``rates`` at some ages and calendar years only; shape (ages, years, paths).
@@ -291,8 +298,8 @@ class Scenarios(Result):
         times = (self.years if years is None else checks.integers("years", years)) - self.origin
         force = self.read(Cells(np.repeat(rows, times.size), np.tile(times, rows.size)))
         if self.kind == "q":
-            for row in force:
-                row[:] = q_from_m(row)
+            runs = blocks(len(force), max(_CELLS_AT_ONCE // self.nsim, 1))
+            list(spread(_to_q, force, runs, label="Converting rates", local=True))
         asked = (rows, ages), (times, years)
         axes = [axis.size for axis, given in asked if not np.isscalar(given)]
         return force.reshape(*axes, self.nsim)
@@ -391,6 +398,10 @@ def before_the_date(scenarios: Scenarios) -> dict[str, str]:
     return {"central path": f"in {span(years)}, before the date"} if central else {}
 
 
-def _block_force(shared: tuple[Scenarios, Cells], paths: slice) -> Floats:
-    scenarios, cells = shared
-    return scenarios.take(paths).force(cells)
+def _write_tile(shared: tuple[Scenarios, Cells, Floats], tile: tuple[slice, slice]) -> None:
+    (scenarios, cells, table), (rows, paths) = shared, tile
+    scenarios.take(paths)._write(Cells(cells.ages[rows], cells.times[rows]), table[tile])
+
+
+def _to_q(table: Floats, rows: slice) -> None:
+    table[rows] = q_from_m(table[rows])

@@ -93,13 +93,20 @@ def test_index_paths(n, p, q, layout):
 
 
 @given(WIDTHS)
-def test_adding_a_term(n):
-    generator = np.random.default_rng(n)
-    loading, index = generator.standard_normal((3, 4, 2)), generator.standard_normal((2, 6, n))
-    steps, draws, out = np.array([-1, 0, 5, 2]), np.arange(n) * 3 // n, np.ones((4, n))
-    survival.add_term(out, loading, index, steps, draws)
-    added = np.einsum("nki,ikn->kn", loading[draws], index[:, steps]) * (steps >= 0)[:, None]
-    np.testing.assert_allclose(out, 1 + added, atol=1e-14)
+def test_the_predictor_and_its_rates(n):
+    generator, rows, draws = np.random.default_rng(n), np.array([2, 0, 0, 1]), np.arange(n) * 3 // n
+    fixed, terms = generator.standard_normal((3, 4)), []
+    expected = fixed[2 - draws].T
+    for count, steps in ((2, np.array([-1, 0, 5, 2])), (1, np.array([3, -2, 1, 1]))):
+        loading, index = (generator.standard_normal(s) for s in ((3, 3, count), (count, 6, n)))
+        added = np.einsum("nki,ikn->kn", loading[draws][:, rows], index[:, steps])
+        expected = expected + added * (steps >= 0)[:, None]
+        terms.append((loading, index, steps))
+    links = {None: expected, "log": np.exp(expected), "logit": np.logaddexp(0, expected)}
+    for link, values in links.items():
+        out = np.zeros((4, n + 2))
+        survival.predict(out[:, 1:-1], fixed, 2 - draws, terms, rows, draws, link)
+        np.testing.assert_allclose(out, np.pad(values, [(0, 0), (1, 1)]), rtol=1e-13, atol=1e-14)
 
 
 def test_exp_and_log_are_good_to_a_few_ulp():

@@ -103,6 +103,11 @@ def step_of(provenance: Provenance) -> Step:
     return provenance._step
 
 
+def with_step(provenance: Provenance, step: Step) -> Provenance:
+    """The provenance of the same result, made in another way."""
+    return replace(provenance, _step=step)
+
+
 def noted(provenance: Provenance, warnings: Iterable[str]) -> Provenance:
     """The provenance with more warnings, each kept once."""
     return replace(provenance, warnings=tuple(dict.fromkeys([*provenance.warnings, *warnings])))

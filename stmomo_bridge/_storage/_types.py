@@ -92,6 +92,7 @@ TYPES = {
     "predictors": "lsmc._proxy.Predictors",
     "proxy": "lsmc._proxy.Proxy",
     "regression": "lsmc._regression.Regression",
+    "checked regression": "lsmc._checked.CheckedRegression",
     "distribution": "lsmc._distribution.Distribution",
     "validation": "lsmc._validation.Validation",
     "estimated": "lsmc._options.Estimated",

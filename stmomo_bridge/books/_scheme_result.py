@@ -97,7 +97,7 @@ class SchemeValue(Distribution):
         if deaths and self.T:
             luck = deaths.luck(claim, made._pensions(), self.members)
             pooled = in_place_of(pooled, pooled * luck, self.name)
-        held = {**held_by(pooled), "provenance": self.provenance, "_points": points}
+        held = {**held_by(pooled), "provenance": self.provenance}
         return with_cash_flows(replace(made, **held), claim)
 
     def _pensions(self) -> Pensions:
@@ -149,7 +149,6 @@ class SchemeValue(Distribution):
         value = replace(
             relabelled(with_regression(self._pooled, None), name, facts=self.basis),
             _claim=kept,
-            _points=self._points,
             values=self._realised[1],
             provenance=record({}, source=self.provenance, T=self.T),
             stochastic=self._scheme.stochastic or self._deaths is not None,

@@ -35,6 +35,11 @@ def with_regression(value: _Value, regression: Regression | None) -> _Value:
     return replace(value, _regression=regression)
 
 
+def is_refined(value: Distribution) -> bool:
+    """Whether the values are on the low-discrepancy scenarios of ``refine``."""
+    return value._points is not None
+
+
 def held_by(value: Estimate) -> dict[str, Any]:
     """The fields that every distribution has, from which to make one of another kind."""
     return {field.name: getattr(value, field.name) for field in fields(Estimate)}

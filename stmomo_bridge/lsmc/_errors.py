@@ -166,7 +166,8 @@ def _with_what_is_missed(value: Estimate) -> bias.Missed | None:
     return bias.Missed(np.where(np.isfinite(values), values, value.values), remedy)
 
 
-def _bias(value: Estimate, statistic: Statistic) -> float:
+def bias_of(value: Estimate, statistic: Statistic) -> float:
+    """How far the basis leaves a statistic from the truth."""
     if statistic.of == "mean" and _keeps_its_mean(value):
         return 0.0
     better = value._unbiased
@@ -217,7 +218,7 @@ def standard_error(value: Estimate, statistic: Statistic) -> float:
     gap = 0.0 if best is value.values else statistic(value.values) - statistic(best)
     if not value.stochastic:
         return 0.0 if statistic.of == "std" else abs(gap)
-    return math.hypot(_noise(value, statistic), _bias(value, statistic), gap)
+    return math.hypot(_noise(value, statistic), bias_of(value, statistic), gap)
 
 
 def doubts(value: Estimate, asked: Sequence[Statistic], name: str = "") -> list[str]:
@@ -244,7 +245,7 @@ def _far_off(value: Estimate, asked: Sequence[Statistic], name: str) -> list[str
     """A warning for the statistic that is furthest off, if any is by much and beyond its noise."""
     found = []
     for statistic in asked if value.stochastic else ():
-        off = _bias(value, statistic)
+        off = bias_of(value, statistic)
         if off and bias.is_large(off, statistic.of, statistic(value.values), value.values):
             if abs(off) > 2 * _noise(value, statistic):
                 found.append((abs(off), off, statistic))

@@ -8,21 +8,20 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats, blocks
-from .._base.errors import InputError
 from .._base.parallel import spread
 from .._base.results import Facts
 from .._base.sources import Redrawing, no_law
 from ..scenarios._redrawn import SIMULATE
 from . import _arithmetic as arithmetic
+from ._checked import calm_payoff, checked_fits
 from ._claim import Claim
-from ._design import precise
 from ._errors import Estimate
 from ._inner import scenarios_per_task
 from ._points import Points
 from ._regression import Regression
 
 _Value = TypeVar("_Value", bound=Estimate)
-_PROBED_AT_ONCE = 256
+_Parts = Sequence[tuple[Regression | None, Floats]]
 _OF_THE_OLD_FIT = ("inner paths", "values", "refined")
 
 
@@ -74,16 +73,6 @@ def origins_of(values: Sequence[Estimate]) -> dict[Estimate, Origin]:
     return {leaf: _origin(leaf) for value in values for leaf in _leaves(value)}
 
 
-def _central(claim: Claim) -> Floats:
-    """(parts, n): the payoff with no shocks after T."""
-    if claim.settled:
-        return cast(Floats, claim.payoff())
-    inner = claim.inner_payoff()
-    runs = blocks(claim.nsim, _PROBED_AT_ONCE)
-    calm = (inner.payoff(run, np.zeros((inner.dimension, run.stop - run.start, 1))) for run in runs)
-    return np.hstack([each[..., 0] for each in calm])
-
-
 def figures_of(root: Estimate, origins: dict[Estimate, Origin]) -> Callable[[Redrawing], Floats]:
     """What new scenarios should cover evenly: the result, then its terms, then their states."""
     slopes = dict.fromkeys(origins, 0.0)
@@ -93,7 +82,7 @@ def figures_of(root: Estimate, origins: dict[Estimate, Origin]) -> Callable[[Red
 
     def figures(probe: Redrawing) -> Floats:
         claims = {each.claim: each.claim.redrawn(probe) for each in origins.values()}
-        payoffs = {old: _central(new) for old, new in claims.items()}
+        payoffs = {old: calm_payoff(new) for old, new in claims.items()}
         terms = [payoffs[claim][part] for claim, part in origins.values()]
         whole = sum((s * term for s, term in zip(slopes.values(), terms)), np.zeros(probe.nsim))
         states = (new.state() for new in claims.values() if not new.settled)
@@ -112,13 +101,14 @@ class Revaluing:
     def __init__(self, origins: dict[Estimate, Origin], points: Points, design: int) -> None:
         self._origins, self._points, self._design = origins, points, design
         self._done: dict[Estimate, Estimate] = {}
-        self._valued: dict[Claim, tuple[Claim, Floats | list[Regression]]] = {}
+        self._valued: dict[Claim, tuple[Claim, _Parts]] = {}
 
     def __call__(self, value: _Value) -> _Value:
         for node in _needed(value):
             if node not in self._done:
                 base = node._stands_on()
                 made = self._plain(node) if base is node else self(base)
+                made = made if made._points else replace(made, _points=self._points)
                 self._done[node] = node._remade(made, self, self._points)
         return cast(_Value, self._done.get(value, value))
 
@@ -143,18 +133,15 @@ class Revaluing:
     def _leaf(self, leaf: Estimate) -> Estimate:
         old, part = self._origins.get(leaf) or _origin(leaf)
         if old not in self._valued:
-            self._valued[old] = self._value(old.redrawn(self._points))
-        claim, found = self._valued[old]
+            new = old.redrawn(self._points)
+            self._valued[old] = new, self._parts(new)
+        claim, parts = self._valued[old]
         leaf = replace(leaf, _claim=leaf._claim and claim, paths_per_draw=claim.paths_per_draw)
-        if isinstance(found, list):
-            return replace(leaf, values=found[part].values, _regression=found[part])
-        return replace(leaf, values=found[part])
+        return replace(leaf, _regression=parts[part][0], values=parts[part][1])
 
-    def _value(self, claim: Claim) -> tuple[Claim, Floats | list[Regression]]:
+    def _parts(self, claim: Claim) -> _Parts:
         if not claim.settled:
-            return claim, precise(claim, self._points.key, size=self._design)
+            return checked_fits(claim, self._points.key, self._design)
         runs = blocks(claim.nsim, scenarios_per_task(claim, 1))
-        payoffs = np.hstack(list(spread(_payoff, claim, runs, label="Valuing")))
-        if not np.isfinite(payoffs).all():
-            raise InputError("the payoff is not finite on a new path; check the model's rates")
-        return claim, payoffs
+        payoffs = np.hstack(list(spread(_payoff, claim, runs, label="Refining")))
+        return [(None, row) for row in checks.finite("the payoff on the new paths", payoffs)]

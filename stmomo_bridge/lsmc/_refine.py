@@ -12,7 +12,7 @@ from .._base.arrays import Floats
 from .._base.errors import refusal, warn
 from .._base.options import among, filled
 from .._base.parallel import Running, resources, single_threaded_blas
-from .._base.results import Facts, Provenance, step_of
+from .._base.results import Facts, Provenance, step_of, with_step
 from .._base.spelling import spelled
 from .._base.streams import Seed, as_stream, draw_key
 from .._base.wording import rounded
@@ -90,7 +90,8 @@ def _reached(value: Estimate, aim: Aim) -> _Reached:
     sampling, weights = statistic.linearised(value.values)
     influence = np.broadcast_to(value._influence(weights), value.nsim)
     outer = math.hypot(_within_draws(value, sampling), errors.granularity(statistic, sampling))
-    parts = errors.standard_error(value, statistic), outer, float(np.linalg.norm(influence))
+    inner = math.hypot(value._total_error(influence), errors.bias_of(value, statistic))
+    parts = errors.standard_error(value, statistic), outer, inner
     allowed = aim.tolerance * abs(errors.figure(value, statistic)) / errors.deviations(value, 0.95)
     rounding = 1e-13 * np.abs(value.values).mean() * (statistic.of != "exceedance")
     with np.errstate(all="ignore"):
@@ -200,7 +201,7 @@ def _labelled(value: _Value, aim: Aim, seed: int) -> _Value:
     if value._regression and isinstance(step := step_of(made), Estimated):
         order = value._regression.proxy.order
         step = Estimated(step.title, "monomials", order, True, False, True, step.earlier_shocks)
-        made = replace(made, _step=step)
+        made = with_step(made, step)
         settings.update(pred=None, basis="monomials", order=order, standardize=True, n_inner=None)
         settings["variance_reduction"] = ("quadrature",)
     words = f"to {aim.tolerance:g} of the {aim.name or aim.statistic}, on "

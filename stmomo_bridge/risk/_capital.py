@@ -13,7 +13,15 @@ from .._base.arrays import Numbers
 from .._base.errors import FitWarning, InputError, refusal, warn
 from .._base.options import among, filled, with_options
 from .._base.parallel import Running, resources
-from .._base.results import Provenance, Result, described, keeps_warnings, step_of, with_warnings
+from .._base.results import (
+    Provenance,
+    Result,
+    described,
+    keeps_warnings,
+    noted,
+    step_of,
+    with_warnings,
+)
 from .._base.spelling import spelled
 from .._base.standard_errors import StandardError, standard_error
 from ..books._members import Members
@@ -36,6 +44,7 @@ from ._book import Book, Stated
 from ._members import scheme
 from ._news import Revaluation
 from ._refitted import Refitted, refitted
+from ._run_off import RiskMargin, RunOff, checked_terms, run_off
 from ._stresses import Figure, equivalent_shock, stressed_trend
 
 if TYPE_CHECKING:
@@ -167,6 +176,54 @@ class LongevityCapital(Result):
     def failed_refits(self) -> int:
         """In how many of those a model or its time series could not be estimated."""
         return self.value.failed if isinstance(self.value, Refitted) else 0
+
+    @cached_property
+    def _run_off(self) -> RunOff:
+        return self._run_off_on(None)
+
+    def _run_off_on(self, nsim: int | None) -> RunOff:
+        source = noted(self.provenance, self.warnings)
+        today = self._book, self._on_paths, self._shock_cost, self.p, self.shock
+        return run_off(*today, nsim, source, self.capital if self.refits else None)
+
+    @with_options()
+    def run_off(self, nsim: int | None = None, **options: Unpack[Running]) -> RunOff:
+        """The capital in each future year, for the standard shock and for the model's own risk.
+
+        The model's is with no refit in every year, even if this capital was refitted.
+
+        Parameters
+        ----------
+        nsim : int, optional
+            How many of the scenarios are followed. By default it is all of them for a small book,
+            and 2,000 or more for a large one.
+        """
+        with resources(**options):
+            return self._run_off if nsim is None else self._run_off_on(nsim)
+
+    @with_options()
+    def risk_margin(
+        self,
+        cost_of_capital: float = 0.06,
+        taper: float = 1.0,
+        floor: float = 0.0,
+        *,
+        basis: str = "standard",
+        **options: Unpack[Running],
+    ) -> RiskMargin:
+        """The cost of holding the capital of ``run_off()``, paid at the end of each year.
+
+        Parameters
+        ----------
+        cost_of_capital : float
+            The yearly cost of holding 1.
+        taper, floor : float
+            The capital of year t counts with the weight max(taper^t, floor).
+        basis : {"standard", "model"}
+            Whose margin is the result's ``value``. The result shows both.
+        """
+        checked_terms(cost_of_capital, taper, floor, basis)
+        return self.run_off(**options).risk_margin(cost_of_capital, taper, floor, basis=basis)
 
     def cash_flows(self) -> pd.DataFrame:
         """The expected pensions by year, whose present values add up to the best estimate."""

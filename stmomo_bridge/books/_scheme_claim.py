@@ -25,10 +25,10 @@ from ..market._curve import YieldCurve
 from ..market._discounting import Interest
 from ..market._forwards import has_bonds
 from ..market._redrawn import redrawn_rates
-from ..scenarios._conditional import Sampler
 from ..scenarios._predictors import add_predictors
 from ..scenarios._redrawn import redrawn
 from ..scenarios._scenarios import Scenarios
+from ..scenarios._shared_sampler import SharedSampler
 from ._diagonals import HIGH_RATE, PATHS_AT_ONCE, Diagonals
 from ._pensions import Schedule
 
@@ -114,7 +114,13 @@ class SchemeClaim(Claim):
         return self.schedule.T
 
     def take(self, paths: Paths) -> "SchemeClaim":
-        return replace(self, diagonals=self.diagonals.take(paths), rates=self.rates.take(paths))
+        part = replace(self, diagonals=self.diagonals.take(paths), rates=self.rates.take(paths))
+        vars(part)["_samplers"] = self._samplers
+        return part
+
+    @cached_property
+    def _samplers(self) -> SharedSampler:
+        return SharedSampler()
 
     def redrawn(self, points: Redrawing) -> "SchemeClaim":
         grid = self.diagonals.grid
@@ -172,7 +178,7 @@ class SchemeClaim(Claim):
         """(n,): the value on the central projection from T, which sums up all that is known."""
         given = self.diagonals.conditional(self.date)
         read = given.force(given.mean[..., None].copy(), slice(None))
-        return self._of_rates(read, self.factors())[0, :, 0]
+        return SchemeClaim._of_rates(self, read, self.factors())[0, :, 0]
 
     def payoff(self) -> Floats:
         return self._in_parts(lambda part: part._on_own_path())[None]
@@ -209,7 +215,8 @@ class SchemeClaim(Claim):
         return (present * factors[..., None]).sum(axis=0, keepdims=True)
 
     def inner_payoff(self) -> InnerPayoff:
-        sampler, factors = Sampler(self.diagonals.conditional(self.date)), self.factors()
+        sampler = self._samplers(self.diagonals.conditional(self.date), self.mortality)
+        factors = self.factors()
 
         def of_rows(paths: slice, rows: Floats) -> Floats:
             own = factors[:, paths] if factors.shape[1] > 1 else factors

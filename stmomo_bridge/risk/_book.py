@@ -57,9 +57,13 @@ class Stated(NamedTuple):
 
 def lowered(force: Floats, shock: float) -> Floats:
     """The m at which each q below 1 is lower by the share ``shock``."""
-    q = -np.expm1(-force)
+    table = np.negative(force)
+    certain = np.expm1(table, out=table) == -1
+    table *= 1 - shock
     with np.errstate(divide="ignore"):
-        return np.where(q < 1, -np.log1p((shock - 1) * q), force)
+        np.negative(np.log1p(table, out=table), out=table)
+    np.copyto(table, force, where=certain)
+    return table
 
 
 def _lowered_from(year: int, force: Floats, shock: float) -> Floats:

@@ -10,40 +10,25 @@ import pandas as pd
 
 from .._base import checks
 from .._base.arrays import Numbers
-from .._base.errors import FitWarning, InputError, refusal, warn
-from .._base.options import among, filled, with_options
+from .._base.errors import InputError, refusal
+from .._base.options import among, with_options
 from .._base.parallel import Running, resources
-from .._base.results import (
-    Provenance,
-    Result,
-    described,
-    keeps_warnings,
-    noted,
-    step_of,
-    with_warnings,
-)
+from .._base.results import Provenance, Result, described, keeps_warnings, noted, with_warnings
 from .._base.spelling import spelled
 from .._base.standard_errors import StandardError, standard_error
 from ..books._members import Members
-from ..contracts._annuity import AnnuityOptions, Insured
-from ..dynamics._options import Projected
-from ..lsmc._access import claim_of, with_cash_flows
+from ..lsmc._access import claim_of
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import doubts
-from ..lsmc._estimate import estimate_parts
-from ..lsmc._options import Estimation
 from ..lsmc._refine import Aim, Refining, refined
 from ..lsmc._statistics import Statistic
 from ..lsmc._validation import Nesting, Validation
 from ..market._interest import InterestLike
-from ..readers._member_options import MemberDefaults
 from ..scenarios._sources import Mortality
-from ..scenarios._table_end import warn_of
-from ._annuities import annuities
-from ._book import Book, Stated
-from ._members import scheme
+from ._arguments import CapitalOptions, stated_book, without_refit
+from ._book import Book
 from ._news import Revaluation
-from ._refitted import Refitted, refitted
+from ._refitted import Refitted, refitted, warn_of_shift
 from ._run_off import RiskMargin, RunOff, checked_terms, run_off
 from ._stresses import Figure, equivalent_shock, stressed_trend
 
@@ -51,17 +36,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _REFITS, _FEWEST_REFITS, _MOST_REFITS = 1000, 30, 100_000
-_LARGE_SHIFT = 0.2
-"""As a share of the capital."""
 _NOT_TAKEN = {
     "T": "capital is for the first year; its run_off() gives the later ones",
     "individual_deaths": "capital is for the trend alone; for the chance of single deaths too, "
     "take value_scheme(..., T=1, individual_deaths=True).capital()",
 }
-
-
-class _Options(AnnuityOptions, MemberDefaults, total=False):
-    """The options of a valuation, the terms of annuities, and the defaults of members."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -310,77 +289,6 @@ class LongevityCapital(Result):
         return self.to_frame().drop("equivalent shock", errors="ignore").rename_axis(None)
 
 
-def _refuse_idle(group: type, options: Mapping[str, object], why: str, *taken: str) -> None:
-    """Refuse the options of the other kind of book."""
-    for name, default in filled(group, {}).items():
-        given = options.get(name, default)
-        if name not in taken and given is not default and not np.array_equal(given, default):
-            raise refusal(name, why)
-
-
-def _stated(
-    mortality: Mortality | Mapping[str, Mortality],
-    x: Numbers | None,
-    amounts: Numbers,
-    members: Members | pd.DataFrame | None,
-    r: InterestLike,
-    shock: float,
-    options: _Options,
-) -> Stated:
-    if members is not None:
-        if x is not None or not np.array_equal(amounts, 1.0):
-            name = "amounts" if x is None else "x"
-            raise refusal(name, f"cannot go with {spelled('members')}, who have their own")
-        why = "is a term of annuities; members have theirs in their own columns"
-        _refuse_idle(Insured, options, why, "frequency", "timing")
-        return scheme(mortality, members, r, shock, options)
-    if x is None:
-        raise refusal("x", f"or {spelled('members')} is needed, to say who is paid")
-    _refuse_idle(MemberDefaults, options, f"has no effect without {spelled('members')}")
-    if isinstance(mortality, Mapping):
-        cure = f"choose one of {[*mortality]}, or give {spelled('members')}"
-        raise refusal("mort_rates", f"must be one population's for ages that have no sex; {cure}")
-    return annuities(mortality, x, amounts, r, shock, options)
-
-
-def _parameter_risk(book: Book) -> dict[str, str]:
-    steps = (step_of(each.provenance) for each in book.mortality)
-    drifts = any(isinstance(s, Projected) and s.projection.drift_uncertainty for s in steps)
-    revealed = {"parameter risk": "all of it is taken to be revealed within the year"}
-    return revealed if book.paths_per_draw or drifts else {}
-
-
-def _without_refit(stated: Stated, p: float, shock: float, options: _Options) -> list[Distribution]:
-    """The value in a year and the cost of the shock, on the scenarios' own paths."""
-    book, how = stated.book, among(Estimation, {**options, "seed": stated.seed})
-    if str(how["variance_reduction"]) == "default":
-        plain = book.no_inner_paths_reason or how.get("n_inner") is not None
-        how["variance_reduction"] = None if plain else "antithetic"
-    value, cost = estimate_parts(
-        book,
-        names=["The book's value in a year, discounted", "The cost of the shock"],
-        settings={**stated.settings, "p": p, "shock": shock},
-        source=stated.source,
-        facts={**stated.facts, **_parameter_risk(book)},
-        **how,
-    )
-    warn_of(stated.table_end, "the best estimate")
-    return [with_cash_flows(value, book), cost]
-
-
-def _warn_of_shift(after: Distribution, today: Distribution, p: float) -> None:
-    """A refit that is expected to change the value is a loss or a gain that capital leaves out."""
-    shift, noise = after.mean() - today.mean(), after.standard_error() + today.standard_error()
-    if abs(shift) > max(_LARGE_SHIFT * abs(after.capital(p)), 3 * noise, 1e-6 * today.mean()):
-        warn(
-            f"a refit is expected to move the value by {shift / today.mean():+.2%}, which the "
-            "capital, counted from the mean after refitting, leaves out; the model's projection "
-            "changes even if deaths come as it expects, as with a look-back, a cohort term or a "
-            "common factor; judge whether today's best estimate should allow for that",
-            FitWarning,
-        )
-
-
 @keeps_warnings
 @with_options(_NOT_TAKEN, order=2, variance_reduction="default")
 def longevity_capital(  # type: ignore[misc]
@@ -396,7 +304,7 @@ def longevity_capital(  # type: ignore[misc]
     shock: float = 0.2,
     frequency: int | None = None,
     timing: str | None = None,
-    **options: Unpack[_Options],
+    **options: Unpack[CapitalOptions],
 ) -> LongevityCapital:
     """The one-year value at risk of a book of annuities, or of a scheme's members.
 
@@ -451,11 +359,11 @@ def longevity_capital(  # type: ignore[misc]
     if timing is not None:
         options["timing"] = timing
     with resources(**among(Running, options)):
-        stated = _stated(mort_rates, x, amounts, members, r, shock, options)
+        stated = stated_book(mort_rates, x, amounts, members, r, shock, options)
         revaluation = Revaluation(stated.book) if refit else None
-        value, cost = _without_refit(stated, p, shock, options)
+        value, cost = without_refit(stated, p, shock, options)
         if revaluation is None:
             return LongevityCapital(value, p, shock, cost)
         after = refitted(revaluation, stated, p, shock, n_refits)
-    _warn_of_shift(after, value, p)
+    warn_of_shift(after, value, p)
     return LongevityCapital(after, p, shock, cost, value)

@@ -29,6 +29,8 @@ _DIRECTIONS, _NEGLIGIBLE = 8, 1e-4
 """The most principal components of a population's log rates, and the least size of one."""
 _BAND = 0.6
 """Half of the second round lies within so many standard deviations of the quantile, or more."""
+_LARGE_SHIFT = 0.2
+"""As a share of the capital."""
 _NEIGHBOURHOODS = 12
 """A year's residual comes from the nearest twelfth of the refitted years."""
 
@@ -184,6 +186,19 @@ def refitted(
         _residuals=residuals,
         _lender=lender,
     )
+
+
+def warn_of_shift(after: Distribution, today: Distribution, p: float) -> None:
+    """A refit that is expected to change the value is a loss or a gain that capital leaves out."""
+    shift, noise = after.mean() - today.mean(), after.standard_error() + today.standard_error()
+    if abs(shift) > max(_LARGE_SHIFT * abs(after.capital(p)), 3 * noise, 1e-6 * today.mean()):
+        warn(
+            f"a refit is expected to move the value by {shift / today.mean():+.2%}, which the "
+            "capital, counted from the mean after refitting, leaves out; the model's projection "
+            "changes even if deaths come as it expects, as with a look-back, a cohort term or a "
+            "common factor; judge whether today's best estimate should allow for that",
+            FitWarning,
+        )
 
 
 def _in_words(added: Ints) -> str:

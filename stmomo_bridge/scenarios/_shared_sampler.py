@@ -1,5 +1,6 @@
 """One factorisation for all the blocks of a simulation that has one set of parameters."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from ._cells import ConditionalRates
 from ._conditional import Sampler
+from ._factor import FactorScenarios
+from ._revised import leaves
+from ._scenarios import Scenarios
 
 
 class SharedSampler:
@@ -15,7 +19,10 @@ class SharedSampler:
     def __init__(self) -> None:
         self._first: Sampler | None = None
 
-    def __call__(self, law: ConditionalRates) -> Sampler:
+    def __call__(self, law: ConditionalRates, tables: Sequence[Scenarios]) -> Sampler:
+        random = (leaf for table in tables for leaf in leaves(table) if leaf.stochastic)
+        if not all(isinstance(s, FactorScenarios) and not s.paths_per_draw for s in random):
+            return Sampler(law)
         if self._first is None:
             first = Sampler(law)
             first.law = replace(law, mean=law.mean[:, :0].copy())

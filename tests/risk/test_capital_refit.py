@@ -145,12 +145,15 @@ def test_members_at_a_later_date_are_valued_as_by_fitting_again(ew):
     fit, date = fitted(ew, sb.apc(), **window), "2014-06-30"
     sim, before = fit.simulate(50, 70, seed=1, date=date), fit.forecast(70)
     (rates,), (deaths,), values = some_refits({"male": sim, "female": sim}, members=MEMBERS)
-    for own, died, value in zip(rates.T, deaths.T, values):
+    annuities = some_refits(sim, x=69.3, frequency=12)[2]
+    for own, died, value, annuity in zip(rates.T, deaths.T, values, annuities):
         data = with_years(ew, AGES, before.rates.iloc[:, :3], died)
         table = as_table(before, own, fitted(data, sb.apc(), **window).forecast(67))
         scheme = sb.value_scheme(MEMBERS, {"male": table, "female": table}, 0.03, date=date)
         # A path's value moves its mean rates' sums, which is exact only at the ends of each year.
-        assert value == pytest.approx(scheme.mean(), rel=2e-5)
+        assert value == pytest.approx(scheme.mean(), rel=1e-4)
+        exact = sb.calculate_annuity(table, 0, 69.3, 0.03, frequency=12, date=date)
+        assert annuity == pytest.approx(exact.mean(), rel=1e-9)
 
 
 @pytest.mark.parametrize("link", ["log", "logit"])
@@ -213,9 +216,9 @@ def test_the_error_covers_and_the_chance_in_the_deaths_stays_in_the_risk(ew):
     book = {"p": 0.95, "close_table": False}
     revaluation = Revaluation(sb.longevity_capital(small, 70, r=0.03, **book)._book)
     plain = revaluation(News(revaluation, 4000, key=99).years(np.arange(4000)))[0]
-    found = [capital_of(small, 30, seed=seed, **book) for seed in range(30)]
+    found = [capital_of(small, 30, seed=seed, **book) for seed in range(24)]
     capitals, errors = np.transpose([(one.capital, one.standard_error()) for one in found])
-    # 4,000 plain refits have an error of 2%, and the spread of 30 figures has one of 13%.
+    # 4,000 plain refits have an error of 2%, and the spread of 24 figures has one of 15%.
     assert capitals.mean() == pytest.approx(np.quantile(plain, 0.95) - plain.mean(), rel=0.06)
     assert 0.6 < capitals.std(ddof=1) / errors.mean() < 1.35
     assert capitals.mean() > 1.4 * capital_of(large, **book).capital

@@ -64,11 +64,12 @@ class HeldScheme(SchemeClaim):
             return {**self.rates.state(self.seen), "survivors": survivors}
         return super().state()
 
-    def present(self, ratios: Floats) -> Floats:
-        present = super().present(ratios)
+    def present(self, ratios: Floats, since: int = 0) -> Floats:
+        since = max(since, self.since)
+        present = super().present(ratios, since)
         if self.fixed is not None:
             present -= self.fixed[:, None]
-        present.reshape(2, self.sums.paid.size, -1)[:, : self.since] = 0.0
+        present.reshape(2, self.sums.paid.size, -1)[:, :since] = 0.0
         return self.share * present
 
     def factors(self, *, realised: bool = False) -> Floats:

@@ -54,7 +54,7 @@ class Part(NamedTuple):
             raise refusal("T", "cannot move what hedge has valued; give it the first liability")
         if isinstance(self.claim, SchemeClaim):
             claim: Claim = HeldScheme.of(self.claim).on(footing)
-        elif isinstance(self.claim, ContractClaim):
+        elif isinstance(self.claim, ContractClaim) and self.claim.lives[0].T == self.money:
             claim = HeldContract.of(self.claim).on(footing)
         else:
             raise refusal("liability", f"holds {self.value.name!r}, which {_stuck(footing)}")

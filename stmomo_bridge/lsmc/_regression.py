@@ -91,7 +91,7 @@ class Regression(Frozen):
         terms = self._residuals(fitted)
         if not np.ndim(weights) and self.has_constant:
             return weights * terms
-        at = slice(None) if self.error is None else np.flatnonzero(terms)
+        at: Paths = slice(None) if self.error is None else np.flatnonzero(terms)
         terms[at] *= self._project(np.broadcast_to(weights, fitted.shape), at)
         return terms
 

@@ -140,10 +140,25 @@ def test_a_second_life_on_a_table_and_a_scale_of_its_own():
         assert answer(f"{line} {hers}")["mean"] == pytest.approx((he + 0.6 * she * (1 - he)).sum())
 
 
-def test_a_second_life_of_the_other_sex(data_dir):
-    files = [since(1985, data_dir / "hmd" / f"ITA.{name}_1x1.txt") for name in COUNTS]
-    window = {"ages": range(55, 90), "years": range(1990, 2012)}
-    data = {name: sb.read_hmd(*files, name, **window) for name in ("male", "female")}
+@pytest.fixture
+def both_sexes(ew):
+    """Files of deaths, exposures and rates, in which women die at 70% of the bundled men's rate."""
+    data, files = ew.select(range(55, 90), range(1990, 2012)), {}
+    deaths, exposures = (table.T.stack() for table in (data.deaths, data.exposures))
+    noise = np.random.default_rng(1).normal(1, 0.02, deaths.size)
+    for name, men, share in (
+        ("Deaths", deaths, 0.7 * noise),
+        ("Exposures", exposures, 1.0),
+        ("Mx", deaths / exposures, 0.7 * noise),
+    ):
+        files[name] = Path(f"{name}.csv")
+        men.to_frame("Male").assign(Female=men * share).to_csv(files[name])
+    return files
+
+
+def test_a_second_life_of_the_other_sex(both_sexes):
+    files = [both_sexes[name] for name in COUNTS]
+    data = {name: sb.read_data(*files, series=name) for name in ("male", "female")}
     fits = sb.fit_populations(data, sb.cbd(), kind="independent", engine="native")
     sims = fits.simulate(200, 27, seed=1, correlated=True)
     wife = sb.SecondLife(62, sims["female"])
@@ -231,8 +246,10 @@ def test_saved_fits_and_valuations_go_back_in(fit):
         assert problem in run(line).err
 
 
-def test_a_table_an_improvement_scale_and_a_curve(data_dir, tmp_path):
-    table, scale = data_dir / "tables" / "t2585.xml", data_dir / "tables" / "t2583.xml"
+def test_a_table_an_improvement_scale_and_a_curve(tmp_path):
+    table, scale, ages = tmp_path / "table.csv", tmp_path / "scale.csv", range(60, 121)
+    table.write_text("age,qx\n" + "".join(f"{x},{1.08 ** (x - 120):.6f}\n" for x in ages))
+    scale.write_text("age,improvement\n" + "".join(f"{x},{(120 - x) / 4000}\n" for x in ages))
     (tmp_path / "curves.csv").write_text("maturity,low,high\n1,1,4\n30,1,4\n")
     curve = "--curve curves.csv --curve-options curve=high --curve-options per=100"
     found = answer(f"annuity {curve} --base-year 2012 --life-table", table, "--improvement", scale)
@@ -244,11 +261,11 @@ def test_a_table_an_improvement_scale_and_a_curve(data_dir, tmp_path):
     assert "pass --curve-options curve= as one of 'low', 'high'" in problem
 
 
-def test_rates_alone_and_both_sexes(data_dir):
-    hmd = data_dir / "hmd"
-    found = answer("fit --series male --ages 60-70 --death-rates", hmd / "ITA.Mx_1x1.txt")
+def test_rates_alone_and_both_sexes(both_sexes, ew):
+    found = answer("fit --series male --ages 60-70 --file-kind m --death-rates", both_sexes["Mx"])
     assert found["name"].startswith("LC by least squares")
-    table = data_dir / "tables" / "destatis_Sterbetafel2020-2022.csv"
+    q, table = ew.life_table(year=2011).q, "table.csv"
+    q.to_frame("qx male").assign(**{"qx female": q**1.1}).to_csv(table)
     line = "portfolio --nsim 100 --seed 1 --steps-per-year 1 --order 1 --life-table"
     male, both, female = (
         answer(line, table, *choice)["contributions"][2]["mean"]

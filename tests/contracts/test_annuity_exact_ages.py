@@ -262,3 +262,11 @@ def test_an_option_at_an_exact_age(method, date):
 def test_impossible_terms_are_refused(terms, message):
     with pytest.raises(sb.InputError, match=message):
         sb.calculate_annuity(LIFE_TABLE, 0, 65.5, **terms)
+
+
+def test_a_table_of_woolhouse_annuities_is_the_yearly_one_less_eleven_24ths():
+    table = sb.LifeTable([0.1, 0.3, 1.0], ages=[60, 61, 62])
+    terms = {"timing": "advance", "frequency": 12, "within_year": "woolhouse"}
+    found = sb.annuity_table(table, x=[60, 61], T=0, r=sb.annual_effective(0.04), **terms)
+    yearly = np.array([1 + 0.9 / 1.04 + 0.63 / 1.04**2, 1 + 0.7 / 1.04])
+    assert found.to_frame()[0].to_numpy() == pytest.approx(yearly - 11 / 24, rel=1e-13)

@@ -142,3 +142,12 @@ def test_a_band_of_ages_has_one_factor_throughout():
 def test_a_percentage_is_no_factor(of):
     with pytest.raises(sb.InputError, match="95% is 0.95"):
         sb.LifeTable([0.001, 0.002], ages=[40, 41]).scale(95, of=of)
+
+
+def test_convergence_along_a_cohort_starts_from_that_cohorts_last_rate():
+    """Two years on, both cubics are half way from 2020's rates at ages 62 and 60 to 1%."""
+    rates = [[0.0, 0.04], [0.0, 0.03], [0.0, 0.02]]
+    scale = sb.ImprovementScale(rates, ages=[60, 61, 62], years=[2019, 2020])
+    later = scale.converge(0.01, period=4, cohort=4).rates
+    assert later.loc[62, 2022] == pytest.approx((0.015 + 0.025) / 2)
+    assert later.loc[:, :2020].equals(scale.rates)

@@ -149,3 +149,20 @@ def test_a_fit_and_its_bootstrap_print_the_dispersion(ew):
     assert "dispersion" not in repr(residual)
     ratio = residual.summary()["se"] / poisson.summary()["se"]
     assert ratio.median() == pytest.approx(2.6, rel=0.1)
+
+
+def test_a_cohort_seen_only_where_its_loading_is_zero_is_named(ew):
+    data = ew.select(range(60, 91), range(1990, 2012))
+    with pytest.warns(sb.FitWarning, match="cohort born in 1900.*clip=3"):
+        sb.fit(sb.m8("log", 90), data, engine="native")
+    assert not sb.fit(sb.m8("log", 90), data, clip=3, engine="native").warnings
+
+
+def test_a_range_too_long_to_list_is_refused(ew):
+    for call in (
+        lambda ages: sb.fit(sb.lc(), ew, ages=ages, engine="native"),
+        lambda ages: sb.MortalityData(ew.deaths.values, ew.exposures.values, ages=ages, years=ages),
+        ew.select,
+    ):
+        with pytest.raises(sb.InputError, match="ages must have at most 10,000,000 numbers"):
+            call(range(10**9))

@@ -191,3 +191,13 @@ def test_projections_print_life_expectancy_and_improvements(ew, options):
 def test_other_ages_and_one_year_print_what_they_can(ew, ages, shown):
     text = repr(sb.fit(sb.lc(), ew, ages=ages, engine="native").simulate(2, 1, 1))
     assert re.findall(r"life expectancy at (\d+)", text) == shown and "improvement" not in text
+
+
+def test_a_cohort_model_that_runs_away_is_named_and_so_is_a_remedy(ew):
+    """The youngest cohorts' rates climb, which the cohort index carries to every later age."""
+    data = ew.select(range(55, 90), range(1980, 2012))
+    climb = np.exp(0.04 * np.maximum(data.years - data.ages[:, None] - 1942, 0))
+    data = sb.MortalityData(data.deaths * climb, data.exposures)
+    fit = sb.fit(sb.m6(), data, clip=3, engine="native")
+    _, message = warned(lambda: fit.forecast(60), "M6 leaves the trend")
+    assert not sb.fit(named_model(message), data, clip=3, engine="native").forecast(60).warnings

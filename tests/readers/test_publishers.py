@@ -327,3 +327,18 @@ def test_reading_a_workbook_never_touches_the_warning_filters(file):
     thread.start()
     thread.join()
     assert seen == {id(warnings.filters), 65}
+
+
+def test_an_open_age_group_takes_its_central_rate(file):
+    """Its q of 1 says nothing of how long those in it live."""
+    rows = "2020-22,108,0.4,0.33\n2020-22,109,0.45,0.36\n2020-22,110+,0.5,1\n"
+    table = sb.read_life_table(file(f"Year,Age,mx,qx\n{rows}"))
+    assert (table.q[110], table.m[110]) == (1, 0.5)
+
+
+def test_a_column_of_trends_is_exponential_only_if_said_to_be(file):
+    path = file("x,F(x)\n60,0.02\n61,0.03\n")
+    with pytest.warns(sb.DataWarning, match="exponential=True"):
+        assert sb.read_improvement_scale(path).rates.tolist() == [0.02, 0.03]
+    scale = sb.read_improvement_scale(path, exponential=True)
+    np.testing.assert_allclose(1 - scale.rates, np.exp([-0.02, -0.03]), rtol=1e-15)

@@ -78,9 +78,9 @@ def _general(table: pd.DataFrame, heading: object) -> str:
 def _abandon(written: openpyxl.Workbook) -> None:
     """End the sheets' writers, which would each print a traceback when they are collected."""
     for sheet in written.worksheets:
-        for writer in (sheet._rows, sheet._writer):
+        for writer in ("_rows", "_writer"):
             with suppress(Exception):
-                writer.close()
+                getattr(sheet, writer).close()
 
 
 def save(book: Workbook, stream: IO[bytes]) -> None:

@@ -1,6 +1,6 @@
 """Compiles the kernels for other systems, to find C that only this one accepts.
 
-``./run cross`` installs the compilers and runs this. Nothing is optimised, linked or run.
+``./run cross`` installs the compilers and runs this. Nothing is linked or run.
 """
 
 import os
@@ -82,7 +82,9 @@ def compiles(target: str, module: str, source: str, folder: Path) -> bool:
     instructions = module.split(".")[1]
     if target == "aarch64" and instructions in BUILD["WIDTHS"]:
         return True
-    command = [*TARGETS[target], *options(target, instructions), "-O0", *STRICT]
+    # With no optimisation at all, mingw's GCC 12 crashes on a variable that is a wide vector.
+    effort = "-Og" if instructions in BUILD["WIDTHS"] else "-O0"
+    command = [*TARGETS[target], *options(target, instructions), effort, *STRICT]
     command += ["-Icython_kernels", f"-I{folder}", "-c", source]
     command += ["-o", str(folder / f"{target} {module}.o")]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -77,8 +77,8 @@ class Annuities(Frozen, Contract):
         return self.annuity.years
 
     def insured(self, lives: Sequence[_Life]) -> Iterator[tuple[float, list[_Life]]]:
-        others = lives[self.amounts.size :]
-        return ((amount, [life, *others]) for amount, life in zip(self.amounts, lives))
+        others: list[_Life] = list(lives[self.amounts.size :])
+        return ((amount, [life] + others) for amount, life in zip(self.amounts, lives))
 
     def _both(self, lives: Sequence[Life]) -> tuple[Sequence[Life], Sequence[Life]]:
         return lives, [Life(shocked(rates, self.shock), m) for rates, m in map(rates_of, lives)]
@@ -173,7 +173,9 @@ def annuities(
     met = [(first, age) for age in cohorts] + list(zip(second, (each.x for each in others)))
     lives = tuple(life_under(closure, *each, 0, years=annuity.years) for each in met)
     plain = annuity.payments == Payments() and not others and not annuity.wang
-    contract = Pensions(totals, shock) if plain else Annuities(totals, shock, annuity)
+    contract: Pensions | Annuities = Pensions(totals, shock)
+    if not plain:
+        contract = Annuities(totals, shock, annuity)
     book = OneYearOn(lives, inputs.rates, 1, contract)
     book = replace(book, rates=at_forward_rates(inputs.rates, book.years_discounted))
     if (deferred := annuity.payments.deferred) and not book.take(slice(0, 1)).worth().all():
@@ -182,7 +184,7 @@ def annuities(
     if not warn_of_curve_end(inputs.rates, book, "the best estimate"):
         warn_of_curve_end(inputs.rates, on_curve(book, 1), "the cost of the shock")
     held = {"x": tuple(cohorts.tolist()), "amounts": tuple(totals.tolist())}
-    settings = {**held, "r": recorded(book.rates), **closure.settings}
+    settings: dict[str, object] = {**held, "r": recorded(book.rates), **closure.settings}
     facts = {"book": words}
     if not plain:
         settings, facts = settings | asked.settings, facts | asked.facts

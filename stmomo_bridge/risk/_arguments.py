@@ -30,11 +30,17 @@ class CapitalOptions(AnnuityOptions, MemberDefaults, total=False):
     """The options of a valuation, the terms of annuities, and the defaults of members."""
 
 
-def _refuse_idle(group: type, options: Mapping[str, object], why: str, *taken: str) -> None:
+def _refuse_idle(
+    defaults: Mapping[str, object], options: Mapping[str, object], why: str, *taken: str
+) -> None:
     """Refuse the options of the other kind of book."""
-    for name, default in filled(group, {}).items():
+    for name, default in defaults.items():
         given = options.get(name, default)
-        if name not in taken and given is not default and not np.array_equal(given, default):
+        if (
+            name not in taken
+            and given is not default
+            and not (np.isscalar(given) and given == default)
+        ):
             raise refusal(name, why)
 
 
@@ -52,11 +58,11 @@ def stated_book(
             name = "amounts" if x is None else "x"
             raise refusal(name, f"cannot go with {spelled('members')}, who have their own")
         why = "is a term of annuities; members have theirs in their own columns"
-        _refuse_idle(Insured, options, why, "frequency", "timing")
+        _refuse_idle(filled(Insured, {}), options, why, "frequency", "timing")
         return scheme(mortality, members, r, shock, options)
     if x is None:
         raise refusal("x", f"or {spelled('members')} is needed, to say who is paid")
-    _refuse_idle(MemberDefaults, options, f"has no effect without {spelled('members')}")
+    _refuse_idle(filled(MemberDefaults, {}), options, f"has no effect without {spelled('members')}")
     if isinstance(mortality, Mapping):
         cure = f"choose one of {[*mortality]}, or give {spelled('members')}"
         raise refusal("mort_rates", f"must be one population's for ages that have no sex; {cure}")

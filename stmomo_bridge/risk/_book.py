@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Paths
 from .._base.results import Provenance
 from .._base.streams import Seed
 from ..lsmc._claim import Claim
@@ -26,6 +26,10 @@ class Book(Claim):
     """
 
     rates: Interest
+
+    @abstractmethod
+    def take(self, paths: Paths) -> Self:
+        """The book in some of the scenarios."""
 
     @abstractmethod
     def on(self, tables: Sequence[Scenarios]) -> Self:

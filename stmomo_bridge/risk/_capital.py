@@ -358,10 +358,11 @@ def longevity_capital(  # type: ignore[misc]
         options["frequency"] = frequency
     if timing is not None:
         options["timing"] = timing
+    asked = cast(CapitalOptions, options)
     with resources(**among(Running, options)):
-        stated = stated_book(mort_rates, x, amounts, members, r, shock, options)
+        stated = stated_book(mort_rates, x, amounts, members, r, shock, asked)
         revaluation = Revaluation(stated.book) if refit else None
-        value, cost = without_refit(stated, p, shock, options)
+        value, cost = without_refit(stated, p, shock, asked)
         if revaluation is None:
             return LongevityCapital(value, p, shock, cost)
         after = refitted(revaluation, stated, p, shock, n_refits)

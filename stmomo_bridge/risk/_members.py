@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Floats, blocks
+from .._base.arrays import Floats, Paths, blocks
 from .._base.options import among, filled
 from ..books._diagonals import PATHS_AT_ONCE
 from ..books._members import Members
@@ -42,6 +42,9 @@ class SchemeOneYearOn(SchemeClaim, Book):
     def today(self) -> SchemeClaim:
         """The same scheme as a claim at time 0."""
         return SchemeClaim(self.sums, self.diagonals, self.rates, self.schedule, self.typical)
+
+    def take(self, paths: Paths) -> Self:
+        return cast(Self, super().take(paths))
 
     def _total(self, force: Floats, shock: float) -> Floats:
         """(n,). Another shock than the book's is measured from the nearer of the two sums."""
@@ -99,7 +102,7 @@ def scheme(
     book = SchemeOneYearOn(sums, diagonals, claim.rates, schedule, claim.typical, shock, shocked)
     facts = read.basis(claim) | ({"interest": interest_in_words(rates)} if rates.stochastic else {})
     asked = {"r": recorded(book.rates), "timing": terms["timing"], "frequency": paid.frequency}
-    settings = {**asked, **read.grid.closure.settings}
+    settings: dict[str, object] = {**asked, **read.grid.closure.settings}
     if not warn_of_curve_end(rates, claim.on_curve, "the best estimate"):
         lower = replace(claim, sums=shocked).on_curve
         warn_of_curve_end(rates, lambda c: lower(c) - claim.on_curve(c), "the cost of the shock")

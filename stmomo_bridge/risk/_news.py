@@ -32,7 +32,7 @@ class Years(NamedTuple):
     normals: Floats
 
     def among(self, chosen: Ints | slice) -> "Years":
-        return Years(*(table[..., chosen] for table in self))
+        return Years(self.paths[chosen], self.force[:, chosen], self.normals[:, chosen])
 
 
 class Revaluation:

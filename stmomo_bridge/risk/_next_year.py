@@ -49,8 +49,8 @@ def _weights(old: FitProblem, usable: np.ndarray) -> Floats:
     cells than any of them has now. Other cohorts and years without weight stay out.
     """
     (A, Y), used = old.weights.shape, old.weights > 0
-    shares = year_weights(old.weights, old.years)
-    shares = used.any(axis=0) * (1.0 if shares is None else shares)
+    counted = year_weights(old.weights, old.years)
+    shares = np.where(used.any(axis=0), 1.0 if counted is None else counted, 0.0)
     by_age = _last_of(old.weights / np.where(shares > 0, shares, 1.0), used)
     longer = np.append(shares, np.ones(usable.shape[1] - Y))
     born = cohort_positions(*usable.shape)

@@ -50,7 +50,9 @@ class Refitted(Distribution):
 
     def _influence(self, weights: Floats | float) -> Floats:
         shares = np.bincount(self._lender, np.broadcast_to(weights, self.nsim), self._donors.size)
-        return np.bincount(self._donors, shares * self._residuals, self.nsim)
+        influence = np.zeros(self.nsim)
+        influence[self._donors] = shares * self._residuals
+        return influence
 
     def _nested(self, chosen: Ints, inner: InnerSampling, key: int | None) -> NoReturn:
         raise InputError(
@@ -171,7 +173,8 @@ def refitted(
     facts = {**stated.facts, "refitted to": _in_words(added)}
     facts["refits"] = f"{rounds.count:,}, of which {rounds.failed:,} failed"
     asked = {"p": p, "shock": shock, "refit": True, "n_refits": n_refits}
-    settings = {**stated.settings, **asked, "inner_seed": stream and stream.seed}
+    settings: dict[str, object] = {**stated.settings, **asked}
+    settings["inner_seed"] = stream and stream.seed
     mark = f"refits {zlib.crc32(values.tobytes())}"
     return Refitted(
         "The book's value after a refit in a year, discounted",

@@ -25,6 +25,11 @@ jobs:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: .ci/run
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: build/manual
+          if-no-files-found: error
 
   tests:
     name: Tests on ${{ matrix.os }}, Python ${{ matrix.python }}

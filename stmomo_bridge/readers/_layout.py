@@ -93,7 +93,7 @@ def filled(cells: Sequence[str]) -> list[str]:
     return list(accumulate(cells, lambda last, cell: str(cell or last)))
 
 
-def holds(parse: Callable[[str], object], rows: list[Row], j: int) -> bool:
+def holds(parse: Callable[[str], object], rows: Sequence[Row], j: int) -> bool:
     """Whether half of a column's cells can be parsed, leaving aside totals and formulas."""
     cells = [cell for row in rows if (cell := at(row, j))]
     others = [cell for cell in cells if not parse(cell)]
@@ -133,7 +133,7 @@ def _aligned(sheet: Sheet, sample: list[Row], axes: Sequence[str]) -> Sheet:
     return replace(sheet, rows=rows)
 
 
-def _may_label(sheet: Sheet, axis: str, j: int, margin: int, above: list[Row]) -> str | None:
+def _may_label(sheet: Sheet, axis: str, j: int, margin: int, above: Sequence[Row]) -> str | None:
     """The heading of a column on the left that may hold the axis, though it does not name it."""
     near = (row for row in above[:4] if reach(row) > 1 and at(row, j))
     header = next((row for row in near if not _words.sums_ages(at(row, j))), Row())
@@ -341,7 +341,7 @@ def _blocks(sheet: Sheet, keys: dict[str, int]) -> list[Block]:
     blocks: list[Block] = []
     above: list[tuple[int, Row]] = []
     last = None
-    for line, row, after in zip(sheet.lines, sheet.rows, [*sheet.rows[1:], []]):
+    for line, row, after in zip(sheet.lines, sheet.rows, list(sheet.rows[1:]) + [[]]):
         follows = bool(blocks) and not above
         if _is_data(row, keys, last, follows, after):
             if not follows:

@@ -79,7 +79,7 @@ class Rows(Sequence[list[Cell]]):
         first, length = self.firsts[at], self.lengths[at]
         if first.ndim:
             return replace(self, firsts=first, lengths=length)
-        return [*self.cells[first : first + length]]
+        return [*self.cells[int(first) : int(first + length)]]
 
     def __iter__(self) -> Iterator[list[Cell]]:
         firsts, stops = self.firsts.tolist(), (self.firsts + self.lengths).tolist()
@@ -130,7 +130,9 @@ def split(file: str, text: str, separator: str) -> tuple[Rows, _Codes]:
         bad = int(np.searchsorted(firsts[: count + 1], long.argmax(), "right")) - 1
     if (line := lines[bad]) <= ends:
         raise DataError(f"{file}, line {line - 1}: a quotation mark or a very long cell never ends")
-    cells: Sequence[Cell] = [*map(str.strip if joined.isascii() else trimmed, written)]
+    cells: Sequence[Cell] = [
+        *(map(str.strip, written) if joined.isascii() else map(trimmed, written))
+    ]
     if cells != written:
         at, cells = distinct(cells)
         codes = at.astype(np.int32)[codes]

@@ -116,7 +116,7 @@ def _about(rows: Sequence[Sequence[Cell]], *keys: str) -> list[str]:
     return [found.get(key, "") for key in keys]
 
 
-def _exported_part(place: str, rows: list[list[Cell]], decimal: str | None) -> Part:
+def _exported_part(place: str, rows: Sequence[list[Cell]], decimal: str | None) -> Part:
     start = next((at for at, row in enumerate(rows) if _key(row) == "row\\column"), None)
     if start is None:
         raise DataError(f"{place} has no values; download it again")

@@ -7,8 +7,22 @@ the same digits need the same search.
 """
 
 from libc.math cimport NAN, fabs, isfinite, isnan, log, tanh
+from libc.string cimport memcpy
 
 import numpy as np
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__) || defined(__clang__)
+    #define SB_INLINED inline __attribute__((always_inline)) void
+    #elif defined(_MSC_VER)
+    #define SB_INLINED __forceinline void
+    #else
+    #define SB_INLINED inline void
+    #endif
+    """
+    # As a function's return type: void, and compiled afresh wherever it is called.
+    ctypedef void inlined "SB_INLINED"
 
 cdef enum:
     STATE = 16
@@ -45,24 +59,26 @@ cdef void describe(
         process.carry[i] = -process.carry[i - 1] * (d - i) / (i + 1)
 
 
-cdef inline double observe(const Process* process, const double* state) noexcept nogil:
+cdef inline double observe(
+    const Process* process, int r, int d, const double* state
+) noexcept nogil:
     cdef int j
     cdef double value = state[0]
-    for j in range(process.d):
-        value += process.carry[j] * state[process.r + j]
+    for j in range(d):
+        value += process.carry[j] * state[r + j]
     return value
 
 
 cdef inline void advance(
-    const Process* process, const double* state, double* out, int stride
+    const Process* process, int r, int d, const double* state, double* out, int stride
 ) noexcept nogil:
-    cdef int i, r = process.r
+    cdef int i
     for i in range(r - 1):
         out[i * stride] = process.ar[i] * state[0] + state[i + 1]
     out[(r - 1) * stride] = process.ar[r - 1] * state[0]
-    if process.d:
-        out[r * stride] = observe(process, state)
-    for i in range(r + 1, r + process.d):
+    if d:
+        out[r * stride] = observe(process, r, d, state)
+    for i in range(r + 1, r + d):
         out[i * stride] = state[i - 1]
 
 
@@ -121,50 +137,81 @@ cdef void prior(const Process* process, double[STATE]* cov) noexcept nogil:
             )
 
 
-cdef void kalman(
-    const Process* process, const double* series, Py_ssize_t n, double* means, double* variances
+cdef inlined sized_kalman(
+    const Process* process, int r, int d, const double* series, Py_ssize_t n, double* means,
+    double* variances,
 ) noexcept nogil:
-    cdef int i, j, size = process.r + process.d
+    """Once a value leaves the covariance as it was to the last bit, it is not computed again."""
+    cdef int i, j, size = r + d
     cdef Py_ssize_t t
-    cdef double surprise, weight
+    cdef double surprise, variance = 0.0
+    cdef bint missing, steady = False
     cdef double state[STATE]
     cdef double updated[STATE]
     cdef double link[STATE]
+    cdef double weights[STATE]
     cdef double cov[STATE][STATE]
     cdef double half[STATE][STATE]
+    cdef double left[STATE]
     prior(process, cov)
     for i in range(size):
         state[i] = 0.0
     for t in range(n):
+        missing = isnan(series[t])
+        if missing or not steady:
+            for i in range(size):
+                link[i] = observe(process, r, d, cov[i])
+            variance = observe(process, r, d, link)
+            for i in range(size):
+                weights[i] = 0.0 if missing else link[i] / variance
+                for j in range(size):
+                    left[j] = cov[i][j] - weights[i] * link[j]
+                advance(process, r, d, left, &half[0][i], STATE)
+            steady = not missing
+            for i in range(size):
+                advance(process, r, d, half[i], left, 1)
+                for j in range(r):
+                    left[j] += process.shock[i] * process.shock[j]
+                for j in range(size):
+                    steady &= left[j] == cov[i][j]
+                    cov[i][j] = left[j]
+        means[t], variances[t] = observe(process, r, d, state), variance
+        surprise = 0.0 if missing else series[t] - means[t]
         for i in range(size):
-            link[i] = observe(process, cov[i])
-        means[t] = observe(process, state)
-        variances[t] = observe(process, link)
-        surprise = 0.0 if isnan(series[t]) else series[t] - means[t]
-        for i in range(size):
-            weight = 0.0 if isnan(series[t]) else link[i] / variances[t]
-            updated[i] = state[i] + weight * surprise
-            for j in range(size):
-                cov[i][j] -= weight * link[j]
-        advance(process, updated, state, 1)
-        for i in range(size):
-            advance(process, cov[i], &half[0][i], STATE)
-        for i in range(size):
-            advance(process, half[i], cov[i], 1)
-            for j in range(process.r):
-                cov[i][j] += process.shock[i] * process.shock[j]
+            updated[i] = state[i] + weights[i] * surprise
+        advance(process, r, d, updated, state, 1)
+
+
+cdef void kalman(
+    const Process* process, const double* series, Py_ssize_t n, double* means, double* variances
+) noexcept nogil:
+    """The usual sizes are spelled out, so that the compiler keeps their states in registers."""
+    cdef int r = process.r, d = process.d
+    if r == 1 and d == 0:
+        sized_kalman(process, 1, 0, series, n, means, variances)
+    elif r == 1 and d == 1:
+        sized_kalman(process, 1, 1, series, n, means, variances)
+    elif r == 2 and d == 0:
+        sized_kalman(process, 2, 0, series, n, means, variances)
+    elif r == 2 and d == 1:
+        sized_kalman(process, 2, 1, series, n, means, variances)
+    else:
+        sized_kalman(process, r, d, series, n, means, variances)
 
 
 def predict(
-    const double[::1] series, const double[::1] ar, int d, const double[::1] ma,
-    double[::1] means, double[::1] variances,
+    const double[:, ::1] series, const double[:, ::1] ar, int d, const double[:, ::1] ma,
+    double[:, ::1] means, double[:, ::1] variances,
 ):
-    """Each value's mean given those before it, and its variance over the shocks'. NaN is a gap."""
+    """Each value's mean given those before it, and its variance over the shocks', for a series
+    and its terms in each row. NaN is a gap."""
     cdef Process process
-    cdef int p = ar.shape[0], q = ma.shape[0]
-    describe(&process, &ar[0] if p else NULL, p, d, &ma[0] if q else NULL, q)
+    cdef int p = ar.shape[1], q = ma.shape[1]
+    cdef Py_ssize_t n
     with nogil:
-        kalman(&process, &series[0], series.shape[0], &means[0], &variances[0])
+        for n in range(series.shape[0]):
+            describe(&process, &ar[n, 0] if p else NULL, p, d, &ma[n, 0] if q else NULL, q)
+            kalman(&process, &series[n, 0], series.shape[1], &means[n, 0], &variances[n, 0])
 
 
 cdef void stationary(double* terms, int p) noexcept nogil:
@@ -351,6 +398,27 @@ cdef class Criterion:
         cdef double[::1] out = np.empty(TERMS)
         self.unpack(&point[0] if self.size else NULL, &out[0])
         return np.array(out[: self.size])
+
+
+def minimise_each(
+    const double[:, ::1] series, regressor, order, const double[:, ::1] scales, exact,
+    double[:, ::1] points,
+):
+    """``Criterion.minimise`` for each row, of one term or more: the terms where it ends, and
+    whether it settled there."""
+    cdef double[::1] own = np.empty(series.shape[1]), scale = np.empty(scales.shape[1])
+    cdef Criterion criterion = Criterion(own, regressor, order, scale, exact)
+    cdef double[:, ::1] terms = np.empty((points.shape[0], points.shape[1]))
+    cdef unsigned char[::1] settled = np.empty(points.shape[0], dtype=np.uint8)
+    cdef Py_ssize_t n
+    cdef double value
+    with nogil:
+        for n in range(series.shape[0]):
+            memcpy(&own[0], &series[n, 0], own.shape[0] * sizeof(double))
+            memcpy(&scale[0], &scales[n, 0], scale.shape[0] * sizeof(double))
+            settled[n] = 0 < criterion.descend(&points[n, 0], &value) < ITERATIONS
+            criterion.unpack(&points[n, 0], &terms[n, 0])
+    return np.asarray(terms), np.asarray(settled).view(bool)
 
 
 cdef bint learn(

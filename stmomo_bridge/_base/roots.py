@@ -36,39 +36,44 @@ def settle_ties(roots: Floats, variances: Floats) -> None:
 
 
 def _tridiagonal_basis(sigma: Floats) -> Floats:
-    """The product of Householder's reflections that make a symmetric matrix tridiagonal."""
-    basis = np.eye(len(sigma))
-    for column in range(len(sigma) - 2):
-        normal = (basis.T @ sigma @ basis)[:, column]
-        normal[: column + 1] = 0.0
-        if normal[column + 2 :].any():
-            normal[column + 1] += np.copysign(np.linalg.norm(normal), normal[column + 1])
-            basis -= 2 * np.outer(basis @ normal, normal) / (normal @ normal)
+    """The products of Householder's reflections that make (G, N, N) matrices tridiagonal."""
+    basis = np.tile(np.eye(sigma.shape[1]), (len(sigma), 1, 1))
+    for column in range(sigma.shape[1] - 2):
+        normal = (basis.swapaxes(1, 2) @ sigma @ basis[..., column, None])[..., 0]
+        normal[:, : column + 1] = 0.0
+        needed, first = normal[:, column + 2 :].any(axis=1), normal[:, column + 1]
+        first += np.copysign(np.linalg.norm(normal, axis=1), first)
+        scaled = 2 * normal / np.where(needed, (normal**2).sum(axis=1), np.inf)[:, None]
+        basis -= (basis @ normal[..., None]) * scaled[:, None]
     return basis
 
 
 def _usual_signs(sigma: Floats, vectors: Floats) -> Floats:
-    """What gives eigenvectors, largest first, the signs that R's LAPACK gives them as a rule.
+    """(G, 1, N): what gives eigenvectors, largest first, the signs of R's LAPACK as a rule.
 
     Two dimensions have a closed form, which is a rotation. From three up, one entry is positive in
     the basis in which the matrix is tridiagonal: the largest, unless rounding leads to another.
     """
-    if len(sigma) > 2:
-        return sign_of_largest(_tridiagonal_basis(sigma).T @ vectors)
-    first = -np.sign(vectors[0, 0]) if sigma[0, 0] > sigma[1, 1] else np.sign(vectors[1, 0])
-    turn = vectors[0, 0] * vectors[1, 1] - vectors[0, 1] * vectors[1, 0]
-    return (first or 1.0) * np.array([1.0, np.sign(turn)])
+    if sigma.shape[1] > 2:
+        return sign_of_largest(_tridiagonal_basis(sigma).swapaxes(1, 2) @ vectors)
+    (a, b), (c, d) = np.moveaxis(vectors, 0, -1)
+    first = np.where(np.where(sigma[:, 0, 0] > sigma[:, 1, 1], -a, c) < 0, -1.0, 1.0)
+    return np.column_stack([first, first * np.sign(a * d - b * c)])[:, None]
 
 
 def usual_root(sigma: Floats) -> Floats:
-    """The root that R's ``mvrnorm`` takes as a rule: scaled eigenvectors, the largest first."""
-    if len(sigma) == 1:
+    """The root that R's ``mvrnorm`` takes as a rule: scaled eigenvectors, the largest first.
+
+    ``sigma`` is (N, N), or (G, N, N) for many.
+    """
+    if (count := sigma.shape[-1]) == 1:
         return np.sqrt(sigma)
-    values, vectors = (table[..., ::-1] for table in np.linalg.eigh(sigma))
-    values = np.where(values > len(sigma) * np.finfo(float).eps * values[0], values, 0.0)
-    root = vectors * _usual_signs(sigma, vectors) * np.sqrt(values)
-    settle_ties(root[None], values[None])
-    return np.ascontiguousarray(root)
+    many = sigma.reshape(-1, count, count)
+    values, vectors = (table[..., ::-1] for table in np.linalg.eigh(many))
+    values = np.where(values > count * np.finfo(float).eps * values[:, :1], values, 0.0)
+    roots = vectors * _usual_signs(many, vectors) * np.sqrt(values)[:, None]
+    settle_ties(roots, values)
+    return np.ascontiguousarray(roots).reshape(sigma.shape)
 
 
 def root_among(roots: Floats | None, sigma: Floats) -> Floats | None:

@@ -1,8 +1,10 @@
 """ARIMA models with known coefficients: residuals, forecasts, gaps and the law of the future."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +28,22 @@ _UNSEEN = 0.005
 def regressor(d: int, length: int) -> Floats:
     """What the constant multiplies: 1 for a mean, 1, 2, ... for a drift."""
     return np.arange(1.0, length + 1) if d else np.ones(length)
+
+
+def predicted(deviations: Floats, ar: Floats, d: int, ma: Floats) -> tuple[Floats, Floats]:
+    """Each value's mean given those before it, and its variance over the shocks', row by row."""
+    means, variances = np.empty((2, *deviations.shape))
+    kernel.predict(deviations, ar, d, ma, means, variances)
+    return means, variances
+
+
+def _undifferenced(ar: Floats, d: int) -> Floats:
+    """AR terms, along the last axis, with d differences multiplied in."""
+    polynomial = np.zeros((*ar.shape[:-1], 1 + ar.shape[-1] + d))
+    polynomial[..., 0], polynomial[..., 1 : 1 + ar.shape[-1]] = 1.0, -ar
+    for _ in range(d):
+        polynomial[..., 1:] = polynomial[..., 1:] - polynomial[..., :-1]
+    return -polynomial[..., 1:]
 
 
 def arima_name(order: Order, has_constant: bool) -> str:
@@ -76,9 +94,8 @@ class Arima(Frozen):
         return (self.constant or 0.0) * regressor(self.order[1], self.series.size + steps)
 
     def _predict(self, deviations: Floats) -> tuple[Floats, Floats]:
-        means, variances = np.empty((2, deviations.size))
-        kernel.predict(deviations, self.ar, self.order[1], self.ma, means, variances)
-        return means, variances
+        means, variances = predicted(deviations[None], self.ar[None], self.order[1], self.ma[None])
+        return means[0], variances[0]
 
     def _whiten(self, deviations: Floats) -> Floats:
         means, variances = self._predict(deviations)
@@ -139,10 +156,7 @@ class Arima(Frozen):
     @property
     def level_ar(self) -> Floats:
         """The AR terms with the differencing multiplied in."""
-        polynomial = np.append(1.0, -self.ar)
-        for _ in range(self.order[1]):
-            polynomial = np.convolve(polynomial, [1.0, -1.0])
-        return -polynomial[1:]
+        return _undifferenced(self.ar, self.order[1])
 
     def law(self, steps: int) -> Laws:
         """That of R's ``simulate``, unless a gap takes that away from the forecast's.
@@ -273,3 +287,36 @@ class Arimas(Frozen, Gaussian):
         if len(laws) == 1:
             return laws[0]
         return Laws.joined(laws, np.diag([law.loading.item() for law in laws]))
+
+    @classmethod
+    def laws(cls, processes: Sequence[Self], steps: int) -> Laws:
+        """Autoregressions with no gaps, each of one order for all, are forecast together."""
+        indexes = [_autoregressions(each, steps) for each in zip(*(p.models for p in processes))]
+        if not all(indexes):
+            return super().laws(processes, steps)
+        centres, terms, deviations = zip(*filter(None, indexes))
+        ar = np.zeros((len(processes), len(terms), max(table.shape[1] for table in terms)))
+        for index, table in enumerate(terms):
+            ar[:, index, : table.shape[1]] = table
+        loading = np.stack(deviations, axis=1)[..., None] * np.eye(len(terms))
+        return Laws(
+            np.stack(centres, axis=1), ar, ar[..., :0].copy(), np.ascontiguousarray(loading)
+        )
+
+
+def _autoregressions(models: Sequence[Arima], steps: int) -> tuple[Floats, Floats, Floats] | None:
+    """The forecasts, AR terms in levels and deviations of models that are alike; else None."""
+    order, size = models[0].order, models[0].series.size
+    alike = (
+        (one.order, one.series.size) == (order, size) and one.weights is None for one in models
+    )
+    if order[2] or not all(alike):
+        return None
+    table = np.full((len(models), size + steps), np.nan)
+    table[:, :size] = [one.series for one in models]
+    if np.diff(np.isnan(table[:, :size]).astype(np.int8)).max(initial=0) > 0:
+        return None
+    trend = np.outer([one.constant or 0.0 for one in models], regressor(order[1], size + steps))
+    ar = np.array([one.ar for one in models])
+    means = predicted(table - trend, ar, order[1], np.empty((len(models), 0)))[0] + trend
+    return means[:, size:], _undifferenced(ar, order[1]), np.sqrt([one.sigma2 for one in models])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arrays import Floats
 
@@ -12,9 +13,9 @@ _DICKEY_FULLER_5_PERCENT = {25: -3.00, 50: -2.93, 100: -2.89, 250: -2.88, 500: -
 _DICKEY_FULLER_LIMIT = -2.86
 
 
-def is_constant(values: Floats) -> bool:
-    """Whether the values are all the same, to half of double precision."""
-    return bool(np.ptp(values) <= 2.0**-26 * np.abs(values).max())
+def is_constant(values: Floats) -> NDArray[np.bool_]:
+    """Whether the values along the last axis are all the same, to half of double precision."""
+    return np.ptp(values, axis=-1) <= 2.0**-26 * np.abs(values).max(axis=-1)
 
 
 def _long_run_squares(errors: Floats, lags: int) -> float:

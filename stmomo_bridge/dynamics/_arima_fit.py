@@ -10,7 +10,13 @@ from ._arima_differences import is_constant
 from ._arima_options import Search
 from ._arima_order import choose_arima
 from ._arima_polish import Better, better_optimum
-from ._arima_search import ExplosiveStart, arima_with, maximum_likelihood, smallest_root
+from ._arima_search import (
+    ExplosiveStart,
+    arima_with,
+    known_changes,
+    maximum_likelihood,
+    smallest_root,
+)
 
 _WORTH_TAKING = 0.01
 _WORTH_TELLING = 0.05
@@ -42,7 +48,7 @@ def warn_if_short_of_maximum(model: Arima, settled: bool) -> None:
         _warn(model, _kept(better))
 
 
-def _at_maximum(model: Arima, settled: bool, doubt: str = "") -> Arima:
+def at_maximum(model: Arima, settled: bool, doubt: str = "") -> Arima:
     """The model, or a better one where its likelihood is flat. One warning tells of any doubt."""
     better = better_optimum(model, settled, _WORTH_TAKING)
     if better and doubt != _EXPLOSIVE:
@@ -68,11 +74,10 @@ def estimate_arima(
     """
     series = np.ascontiguousarray(series, dtype=np.float64)
     if order is None:
-        return _at_maximum(*choose_arima(series, search))
+        return at_maximum(*choose_arima(series, search))
     p, d, q = order
     has_constant = include_constant and d < 2
-    changes = np.diff(series, d)
-    changes = changes[~np.isnan(changes)]
+    changes = known_changes(series, d)
     if changes.size > 1 and is_constant(changes) and (has_constant or not changes.any()):
         terms = np.append(np.zeros(p + q), [changes.mean()] if has_constant else [])
         return arima_with(series, order, terms, estimated=terms.size)
@@ -83,4 +88,4 @@ def estimate_arima(
         found, doubt = maximum_likelihood(series, order, has_constant, from_zero=True), _EXPLOSIVE
     if smallest_root(-found.terms[:p]) <= 1:
         raise FitError("its AR part has a unit root")
-    return _at_maximum(found.model(), found.converged, doubt)
+    return at_maximum(found.model(), found.converged, doubt)

@@ -13,9 +13,16 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import FitError
 from ._arima import Arima, regressor
-from ._arima_search import _invertible, _search, _start, _unconstrained, arima_with, smallest_root
+from ._arima_search import (
+    _search,
+    _unconstrained,
+    arima_with,
+    invertible,
+    search_start,
+    smallest_root,
+)
 
-_NEAR_UNIT_ROOT, _FAIRLY_NEAR = 1.01, 1.05
+_NEAR_UNIT_ROOT, FAIRLY_NEAR = 1.01, 1.05
 _ALL_BUT_LEFT_OUT = 9000
 """R's likelihood leaves out a value whose variance is 10,000 times that of a shock."""
 _MOST = 1 - 1e-6
@@ -87,7 +94,7 @@ def _summit(model: Arima) -> Arima:
         ends.append(end)
     best = min(ends, key=lambda end: end.fun).x
     constant = [] if model.constant is None else [misfit(best)[1]]
-    terms = np.concatenate([_stationary(best[:p]), _invertible(best[p:]), constant])
+    terms = np.concatenate([_stationary(best[:p]), invertible(best[p:]), constant])
     return arima_with(model.series, model.order, terms, estimated=terms.size)
 
 
@@ -99,7 +106,7 @@ def _stuck(model: Arima) -> bool:
     """
     constant = [] if model.constant is None else [model.constant]
     start = np.concatenate([_unconstrained(model.ar), model.ma, constant])
-    scale = _start(model.series, model.order, bool(constant))[1]
+    scale = search_start(model.series, model.order, bool(constant))[1]
     try:
         again = _search(model.series, model.order, start, scale, exact=True).model()
     except FitError:
@@ -121,9 +128,9 @@ def better_optimum(model: Arima, settled: bool, least: float) -> Better | None:
     if root <= 1 or not model.sigma2 > 0:
         return None
     flat = not settled or root < _NEAR_UNIT_ROOT
-    if not flat and root < _FAIRLY_NEAR:
+    if not flat and root < FAIRLY_NEAR:
         flat = _drawn_to_the_root(model) or _stuck(model)
-    if not flat and (root < _FAIRLY_NEAR or model.ma.size < 2 or not _stuck(model)):
+    if not flat and (root < FAIRLY_NEAR or model.ma.size < 2 or not _stuck(model)):
         return None
     summit = _summit(model)
     (means, variances), (ours, spreads) = summit.forecast(_STEPS), model.forecast(_STEPS)

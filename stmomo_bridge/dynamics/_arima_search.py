@@ -71,18 +71,25 @@ def smallest_root(coefficients: Floats) -> float:
     return 1 / largest if largest else math.inf
 
 
-def _start(series: Floats, order: Order, has_constant: bool) -> tuple[Floats, Floats]:
+def known_changes(series: Floats, d: int) -> Floats:
+    """The differences that are not missing, of a series or of each row of a table of them."""
+    changes = np.diff(series, d)
+    return changes.compress(~np.isnan(np.atleast_2d(changes)[0]), axis=-1)
+
+
+def search_start(series: Floats, order: Order, has_constant: bool) -> tuple[Floats, Floats]:
     """Starting terms and their units: for the constant, the mean and ten standard errors."""
     p, d, q = order
-    if not has_constant:
-        return np.zeros(p + q), np.ones(p + q)
-    changes = np.diff(series, d)
-    changes = changes[~np.isnan(changes)]
-    if changes.size < 2:
-        times = np.flatnonzero(~np.isnan(series))
-        changes = np.diff(series[times]) / np.diff(times)
-    unit = 10 * changes.std(ddof=1) / math.sqrt(changes.size)
-    return np.append(np.zeros(p + q), changes.mean()), np.append(np.ones(p + q), unit or 1.0)
+    start = np.zeros((*series.shape[:-1], p + q + has_constant))
+    scale = np.ones(start.shape)
+    if has_constant:
+        changes = known_changes(series, d)
+        if changes.shape[-1] < 2:
+            times = np.flatnonzero(~np.isnan(series))
+            changes = np.diff(series[times]) / np.diff(times)
+        unit = 10 * changes.std(axis=-1, ddof=1) / math.sqrt(changes.shape[-1])
+        start[..., -1], scale[..., -1] = changes.mean(axis=-1), np.where(unit == 0, 1.0, unit)
+    return start, scale
 
 
 def _search(series: Floats, order: Order, start: Floats, scale: Floats, exact: bool) -> Optimum:
@@ -94,18 +101,25 @@ def _search(series: Floats, order: Order, start: Floats, scale: Floats, exact: b
     return Optimum(series, order, criterion, scale, point, value, converged)
 
 
+def partial_autocorrelations(ar: Floats, most: float = 1.0) -> Floats:
+    """Those of the AR terms along the last axis, held to ``most``. Below one of size 1, NaN."""
+    partial = ar.copy()
+    for j in range(ar.shape[-1] - 1, -1, -1):
+        last = partial[..., j : j + 1] = np.clip(partial[..., j : j + 1], -most, most)
+        earlier, left = partial[..., :j], np.where(np.abs(last) == 1, np.nan, 1 - last**2)
+        partial[..., :j] = (earlier + last * earlier[..., ::-1]) / left
+    return partial
+
+
 def _unconstrained(ar: Floats, most: float = 1.0) -> Floats:
     """The inverse of Jones's map: inverse tanh of the partial autocorrelations, up to ``most``."""
-    partial = ar.copy()
-    for j in range(ar.size - 1, -1, -1):
-        partial[j] = min(max(partial[j], -most), most)
-        if abs(partial[j]) == 1:
-            raise ExplosiveStart
-        partial[:j] = (partial[:j] + partial[j] * partial[:j][::-1]) / (1 - partial[j] ** 2)
+    partial = partial_autocorrelations(ar, most)
+    if (np.abs(partial) == 1).any():
+        raise ExplosiveStart
     return np.arctanh(partial)
 
 
-def _invertible(ma: Floats) -> Floats:
+def invertible(ma: Floats) -> Floats:
     """The MA terms with the same autocorrelations and no root inside the unit circle."""
     if np.abs(ma).sum() <= 1:
         return ma
@@ -119,7 +133,7 @@ def _invertible(ma: Floats) -> Floats:
 
 def least_squares(series: Floats, order: Order, has_constant: bool) -> Optimum:
     """The minimum of the conditional sum of squares."""
-    return _search(series, order, *_start(series, order, has_constant), exact=False)
+    return _search(series, order, *search_start(series, order, has_constant), exact=False)
 
 
 def maximum_likelihood(
@@ -130,13 +144,13 @@ def maximum_likelihood(
     The search starts from white noise where values are missing, or if ``from_zero``.
     """
     p, _, q = order
-    start, scale = _start(series, order, has_constant)
+    start, scale = search_start(series, order, has_constant)
     if not from_zero and not np.isnan(series).any():
         rough = _search(series, order, start, scale, exact=False)
         if rough.converged:
             start = rough.terms
             start[:p] = _unconstrained(start[:p])
-            start[p : p + q] = _invertible(start[p : p + q])
+            start[p : p + q] = invertible(start[p : p + q])
     found = _search(series, order, start, scale, exact=True)
-    found.point[p : p + q] = _invertible(found.point[p : p + q])
+    found.point[p : p + q] = invertible(found.point[p : p + q])
     return found

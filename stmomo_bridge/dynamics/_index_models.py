@@ -1,21 +1,23 @@
 """The time-series models of a fit's period and cohort indexes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, frozen
 from .._base.errors import InputError
 from .._base.results import Frozen
 from .._base.spelling import spelled
 from ..models._parameters import Parameters
+from ._arima import interior_gaps
 from ._interface import IndexDynamics, IndexHistory
 from ._law import Gaussian, Laws, shock_effects
 from ._methods import ArimaEstimator, IndependentArimas, estimated, period_method
 from ._options import MIN_LOOKBACK, Projection
 from ._part_years import blend, layers
-from ._random_walk import RandomWalk
+from ._random_walk import RandomWalk, Walks
 from ._steps import Steps
 
 
@@ -95,9 +97,15 @@ class IndexModel(Frozen):
 def laws_of(models: Sequence[IndexModel], last: int) -> Laws | Steps:
     """The future, up to a label, of the indexes of each parameter draw."""
     first, steps = models[0], last - models[0].last
+    processes = [model.process for model in models]
+    kinds = {(type(model.process), model.last, model.drift_uncertainty) for model in models}
+    if len(models) > 1 and len(kinds) == 1 and isinstance(first.process, Gaussian):
+        laws = first.process.laws(cast(list[Gaussian], processes), steps)
+        if not first.drift_uncertainty:
+            return laws
+        return replace(laws, drift_loading=np.array([one.drift_loading for one in processes]))
     if all(model.gaussian for model in models):
         return Laws.of([model.law(last - model.last) for model in models])
-    processes = [model.process for model in models]
     return Steps.of(processes, len(first.history), steps, first.drift_uncertainty)
 
 
@@ -179,29 +187,67 @@ def _model(
     return IndexModel(filled, int(fitted.years[0]), process, uncertain_drift)
 
 
+def _models(
+    methods: Callable[[int], IndexDynamics],
+    fitted: Callable[[int], IndexHistory],
+    values: Floats,
+    name: str,
+    lookback: int | None,
+    uncertain_drift: bool,
+) -> list[IndexModel]:
+    """The model of each of (G, N, n) ``values``, whose method and history go by its number.
+
+    The first passes every check. Others with the same gaps follow at once, if the method can.
+    """
+    method, history, missing = methods(0), fitted(0), np.isnan(values)
+    window = _window(name, history.values, lookback, history.weights)
+    models = [_model(method, history, window, uncertain_drift)]
+    has_roots = isinstance(method, Walks) and method.roots is not None
+    alike = len(values) > 1 and history.weights is None and (missing == missing[0]).all()
+    if alike and isinstance(method, (Walks, IndependentArimas)) and not has_roots:
+        gapped = interior_gaps(values[0, 0, : window.stop]).size
+        pasts = frozen(values[1:, :, : window.stop])
+        for process, past in zip(method.estimate_each(values[1:, :, window]), pasts):
+            filled = process.fill(past) if gapped else past
+            models.append(IndexModel(filled, models[0].first, process, uncertain_drift))
+    for n in range(len(models), len(values)):
+        window = _window(name, values[n], lookback, history.weights)
+        models.append(_model(methods(n), fitted(n), window, uncertain_drift))
+    return models
+
+
 def estimate_dynamics(
-    parameters: Parameters,
+    draws: Sequence[Parameters],
     chosen: Projection,
     estimator: ArimaEstimator,
     weights: Floats | None = None,
     names: tuple[str, str] = ("kt", "kt"),
-) -> Dynamics:
-    """The models that are asked for, estimated on the fitted indexes.
+) -> list[Dynamics]:
+    """The models that are asked for, estimated on the fitted indexes of each parameter draw.
 
     ``weights`` are those of ``year_weights``. ``names`` say what messages call the period indexes,
     and what their options start with.
     """
-    period = cohort = None
-    if len(parameters.kt):
-        fitted = IndexHistory(parameters.kt, parameters.years, parameters.bx, weights)
-        window = _window(names[0], fitted.values, chosen.kt_lookback, weights)
-        method = period_method(chosen, estimator, parameters.roots, names)
-        period = _model(method, fitted, window, chosen.drift_uncertainty)
-    if parameters.gc is not None and parameters.b0x is not None:
-        fitted = IndexHistory(parameters.gc[None], parameters.cohorts, parameters.b0x[:, None])
-        window = _window("gc", fitted.values, chosen.gc_lookback, None)
-        method = IndependentArimas(
-            chosen.gc_order, chosen.gc_include_constant, estimator, "gc", "gc"
+    periods: Sequence[IndexModel | None] = [None] * len(draws)
+    cohorts, first = periods, draws[0]
+    if len(first.kt):
+        periods = _models(
+            lambda n: period_method(chosen, estimator, draws[n].roots, names),
+            lambda n: IndexHistory(draws[n].kt, first.years, draws[n].bx, weights),
+            np.array([draw.kt for draw in draws]),
+            names[0],
+            chosen.kt_lookback,
+            chosen.drift_uncertainty,
         )
-        cohort = _model(method, fitted, window, chosen.drift_uncertainty)
-    return Dynamics(period, cohort)
+    if first.gc is not None and first.b0x is not None:
+        values = np.array([draw.gc for draw in draws])[:, None]
+        asked = chosen.gc_order, chosen.gc_include_constant
+        cohorts = _models(
+            lambda _: IndependentArimas(*asked, estimator, "gc", "gc"),
+            lambda n: IndexHistory(values[n], first.cohorts, np.asarray(draws[n].b0x)[:, None]),
+            values,
+            "gc",
+            chosen.gc_lookback,
+            chosen.drift_uncertainty,
+        )
+    return [Dynamics(*pair) for pair in zip(periods, cohorts)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -187,6 +188,11 @@ class Gaussian(IndexDynamics):
 
     def law(self, steps: int) -> Laws:
         raise NotImplementedError
+
+    @classmethod
+    def laws(cls, processes: Sequence[Self], steps: int) -> Laws:
+        """The law of each of many parameter draws."""
+        return Laws.of([process.law(steps) for process in processes])
 
     def moments(self, steps: int) -> tuple[Floats, Floats]:
         """The forecast (N, H), and the covariance of its errors at each step (H, N, N)."""

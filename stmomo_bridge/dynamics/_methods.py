@@ -1,6 +1,6 @@
 """The dynamics that ``kt_method`` names, and the estimation of any dynamics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._base.errors import Error, FitError, InputError, refusal
 from .._base.spelling import spelled
 from ._arima import Arima, Arimas, Order, arima_name
+from ._arima_many import NativeArimas
 from ._arima_search import smallest_root
 from ._interface import IndexDynamics, IndexHistory
 from ._jumps import TransitoryJumps
@@ -37,13 +38,27 @@ class IndependentArimas(IndexDynamics):
     takes_gaps = takes_weights = True
 
     def estimate(self, history: IndexHistory) -> Arimas:
-        count, given = len(history.values), np.ndim(self.order or 0) == 2
-        orders = self._each("order", self.order, given, count)
+        each = zip(history.values, self._asked(len(history.values)))
+        return Arimas(tuple(self._one(series, *asked, history.weights) for series, asked in each))
+
+    def estimate_each(self, values: Floats) -> list[Arimas]:
+        """The models of (G, N, n) indexes that have the same gaps, and whole years only."""
+        columns = []
+        for table, (name, order, const) in zip(values.swapaxes(0, 1), self._asked(values.shape[1])):
+            found: Sequence[Arima | None] = [None] * len(table)
+            if order is not None and isinstance(self.estimator, NativeArimas):
+                found = self.estimator.each(table, order, const)
+            each = zip(found, table)
+            columns.append([one or self._one(y, name, order, const, None) for one, y in each])
+        return [Arimas(models) for models in zip(*columns)]
+
+    def _asked(self, count: int) -> list[tuple[str, Order | None, bool]]:
+        """Each index's name, order and whether it may have a constant."""
+        orders = self._each("order", self.order, np.ndim(self.order or 0) == 2, count)
         several = isinstance(self.constant, tuple)
         constants = self._each("include_constant", self.constant, several, count)
         names = [self.index + f"[{i + 1}]" * (count > 1) for i in range(count)]
-        each = zip(names, history.values, orders, constants)
-        return Arimas(tuple(self._one(*model, history.weights) for model in each))
+        return list(zip(names, orders, constants))
 
     def _each(self, name: str, value: Any, several: bool, count: int) -> list[Any]:
         if several and len(value) != count:
@@ -55,7 +70,7 @@ class IndependentArimas(IndexDynamics):
         return list(value) if several else [value] * count
 
     def _one(
-        self, name: str, series: Floats, order: Order | None, constant: bool, weights: Floats | None
+        self, series: Floats, name: str, order: Order | None, constant: bool, weights: Floats | None
     ) -> Arima:
         count = np.count_nonzero(~np.isnan(series if weights is None else series[weights == 1]))
         has_constant = order is not None and constant and order[1] < 2

@@ -1,13 +1,14 @@
 """The multivariate random walk with drift."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, frozen
 from .._base.parallel import single_threaded_blas
 from .._base.results import Frozen
 from .._base.roots import root_among, usual_root
@@ -62,7 +63,7 @@ class RandomWalk(Frozen, Gaussian):
     def description(self) -> str:
         return f"{'multivariate ' if self.drift.size > 1 else ''}random walk with drift"
 
-    @property
+    @cached_property
     def loading(self) -> Floats:
         """The square root of ``sigma`` that R's ``mvrnorm`` takes, largest eigenvalue first."""
         if self.root is not None:
@@ -108,30 +109,50 @@ class RandomWalk(Frozen, Gaussian):
             impacts[:, :, 0] = np.sqrt(1 + self.doubt)
         return Laws(self._centre(steps)[None], ar, ar[..., :0], self.loading[None], None, impacts)
 
+    @classmethod
+    def laws(cls, processes: Sequence[Self], steps: int) -> Laws:
+        if any(walk.weights is not None or walk.root is not None for walk in processes):
+            return super().laws(processes, steps)
+        estimates = ((walk.start, walk.drift, walk.sigma) for walk in processes)
+        start, drift, sigma = map(np.array, zip(*estimates))
+        with single_threaded_blas:
+            roots = frozen(usual_root(sigma))
+        for walk, root in zip(processes, roots):
+            vars(walk)["loading"] = root
+        centre = start[..., None] + drift[..., None] * np.arange(1, steps + 1)
+        return Laws(centre, np.ones((*drift.shape, 1)), np.ones((*drift.shape, 0)), roots)
+
 
 def _total(values: NDArray[np.floating]) -> NDArray[np.longdouble]:
     """The sum along the last axis as R takes it: in order, in extended precision."""
     return np.cumsum(values, axis=-1, dtype=np.longdouble)[..., -1]
 
 
-def estimate_random_walk(indexes: Floats, roots: Floats | None = None) -> RandomWalk:
-    """The walk of (N, n) indexes, in which a column of NaN is a year without an estimate.
+def _estimates(indexes: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """The start, drift and sigma of each of (G, N, n) indexes with the same gaps, and the span.
 
     A change over g years has mean g drift and covariance g sigma. So the drift is the whole
     change over the whole span, and ``sigma`` is the sample covariance of the changes about
-    their means, each divided by the root of its length. It takes its own root from ``roots``.
+    their means, each divided by the root of its length.
     """
-    times = np.flatnonzero(~np.isnan(indexes[0]))
-    known, lengths, span = indexes[:, times], np.diff(times), int(times[-1] - times[0])
+    times = np.flatnonzero(~np.isnan(indexes[0, 0]))
+    known, lengths, span = indexes.take(times, axis=2), np.diff(times), int(times[-1] - times[0])
     # Rounded at each step as R rounds: the last bit of sigma can turn an eigenvector's sign.
     drift = (_total(np.diff(known)) / span).astype(np.float64)
-    shocks = (known[:, 1:] - (known[:, :-1] + drift[:, None] * lengths)) / np.sqrt(lengths)
+    shocks = (known[..., 1:] - (known[..., :-1] + drift[..., None] * lengths)) / np.sqrt(lengths)
     centred = shocks.astype(np.longdouble)
     if span == lengths.size:
         mean = _total(shocks) / span
-        centred -= (mean + _total(shocks - mean[:, None]) / span).astype(np.float64)[:, None]
-    sigma = (_total(centred[:, None] * centred) / (lengths.size - 1)).astype(np.float64)
-    return RandomWalk(known[:, -1], drift, sigma, span, root=root_among(roots, sigma))
+        centred -= (mean + _total(shocks - mean[..., None]) / span).astype(np.float64)[..., None]
+    sigma = _total(centred[:, :, None] * centred[:, None]) / (lengths.size - 1)
+    return frozen(known[..., -1]), frozen(drift), frozen(sigma.astype(np.float64)), span
+
+
+def estimate_random_walk(indexes: Floats, roots: Floats | None = None) -> RandomWalk:
+    """The walk of (N, n) indexes, in which a column of NaN is a year without an estimate. It takes
+    its own root from ``roots``."""
+    (start,), (drift,), (sigma,), span = _estimates(indexes[None])
+    return RandomWalk(start, drift, sigma, span, root=root_among(roots, sigma))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +166,11 @@ class Walks(IndexDynamics):
         if history.weights is None:
             return estimate_random_walk(history.values, self.roots)
         return _blended_walk(history.values, history.weights)
+
+    def estimate_each(self, values: Floats) -> list[RandomWalk]:
+        """The walks of (G, N, n) indexes that have the same gaps, and whole years only."""
+        starts, drifts, sigmas, span = _estimates(values)
+        return [RandomWalk(*one, span) for one in zip(starts, drifts, sigmas)]
 
 
 def _blended_walk(indexes: Floats, weights: Floats) -> RandomWalk:

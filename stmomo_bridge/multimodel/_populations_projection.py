@@ -137,7 +137,7 @@ def own_index(
     arima = {"kt_order": own["own_order"], "kt_include_constant": own["own_include_constant"]}
     chosen = projection(kt_method="iarima", drift_uncertainty=drift_uncertainty, **arima)
     counted = year_weights(problem.weights, problem.years)
-    return estimate_dynamics(parameters, chosen, estimate, counted, (OWN_INDEX, "own")).period
+    return estimate_dynamics([parameters], chosen, estimate, counted, (OWN_INDEX, "own"))[0].period
 
 
 @dataclass(frozen=True, eq=False, repr=False)

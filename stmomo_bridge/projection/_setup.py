@@ -1,5 +1,7 @@
 """What a forecast and a simulation of a fit both start from."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._base import checks
-from .._base.arrays import Floats
+from .._base.arrays import Floats, frozen
 from .._base.errors import DataWarning, FitWarning, InputError, RUnavailableError, refusal, warn
 from .._base.results import Frozen, Provenance, Result
 from .._base.spelling import spelled
 from ..data._axes import runs
 from ..dynamics._arima import Arima, Order
 from ..dynamics._arima_fit import estimate_arima
+from ..dynamics._arima_many import NativeArimas
 from ..dynamics._arima_options import Search
 from ..dynamics._index_models import Dynamics, estimate_dynamics
 from ..dynamics._methods import ArimaEstimator
@@ -62,7 +65,9 @@ class ProjectionSetup(Frozen):
     @classmethod
     def of(cls, dynamics: Dynamics, oxt: Floats, h: int) -> "ProjectionSetup":
         """From a table of offsets (A, h), or (A, h + 1) if it starts at time 0."""
-        return cls(dynamics, oxt[:, -h:], start=oxt[:, 0] if oxt.shape[1] > h else None)
+        if oxt.shape[1] <= h:
+            return cls(dynamics, oxt)
+        return cls(dynamics, oxt[:, -h:], start=oxt[:, 0])
 
     @property
     def h(self) -> int:
@@ -115,7 +120,7 @@ def future_offset(problem: FitProblem, h: int, oxt: object) -> Floats:
 def offsets_by_draw(problem: FitProblem, h: int, oxt: object, count: int) -> list[Floats]:
     """The table of each of ``count`` parameter draws, whose axis in ``oxt`` is the third."""
     if oxt is None or (tables := checks.floats("oxt", oxt)).ndim != 3:
-        return [future_offset(problem, h, oxt)] * count
+        return [frozen(future_offset(problem, h, oxt))] * count
     if tables.shape[2] != count:
         raise InputError(
             f"an oxt of three axes has a table for each parameter draw, so it must have shape "
@@ -134,13 +139,14 @@ def require_terms(parameters: Parameters, dynamics: Dynamics) -> None:
     """Refuse a fit that lacks a term that future rates need and that no index model supplies."""
     ages = parameters.ages
     terms = [t for t in (parameters.ax, parameters.bx, parameters.b0x) if t is not None]
-    if (lacking := np.isnan(np.column_stack(terms)).any(axis=1)).any():
+    if math.isnan(sum(np.vdot(term, term) for term in terms)):
+        lacking = np.isnan(np.column_stack(terms)).any(axis=1)
         raise InputError(
             f"age {runs(ages[lacking])} has no weight in the fit, so it cannot be projected; "
             "fit fewer ages, or give it weight"
         )
-    oldest = parameters.years[-1] - ages[-1]
-    if dynamics.cohort is not None and np.isnan(dynamics.cohort.moments(oldest, oldest)[0]).any():
+    oldest, cohort = int(parameters.years[-1] - ages[-1]), dynamics.cohort
+    if cohort and oldest <= cohort.last and math.isnan(cohort.history[0, oldest - cohort.first]):
         raise InputError(
             f"the cohort born in {oldest} is in the last year, but neither it nor an older one "
             f"has weight; lower {spelled('clip')}, or fit more years"
@@ -191,7 +197,7 @@ def arima_estimator(engine: str | None, search: Search = {}) -> ArimaEstimator:
     """What estimates the ARIMA models of a fit that this engine made."""
     if engine == "r":
         return partial(_in_r_if_possible, search=search)
-    return partial(estimate_arima, search=search)
+    return NativeArimas(search)
 
 
 def _with_roots_if_possible(parameters: Parameters) -> Parameters:
@@ -242,15 +248,21 @@ def moved_alike(draws: list[ProjectionSetup]) -> list[ProjectionSetup]:
     return [replace(each, offset=given + moved) for each, given in zip(draws, own)]
 
 
+def dynamics_of_each(
+    problem: FitProblem, draws: Sequence[Parameters], engine: str | None, chosen: Projection
+) -> list[Dynamics]:
+    """Estimate each draw's index models, with R's ARIMA estimates if ``engine`` is ``"r"``."""
+    weights = year_weights(problem.weights, problem.years) if len(draws[0].kt) else None
+    if engine == "r" and chosen.kt_method == "mrwd":
+        draws = [_with_roots_if_possible(one) if one.roots is None else one for one in draws]
+    return estimate_dynamics(draws, chosen, arima_estimator(engine, chosen.search_options), weights)
+
+
 def dynamics_of(
     problem: FitProblem, parameters: Parameters, engine: str | None, chosen: Projection
 ) -> Dynamics:
-    """Estimate the index models, with R's ARIMA estimates if ``engine`` is ``"r"``."""
-    weights = year_weights(problem.weights, problem.years) if len(parameters.kt) else None
-    if engine == "r" and parameters.roots is None and chosen.kt_method == "mrwd":
-        parameters = _with_roots_if_possible(parameters)
-    estimator = arima_estimator(engine, chosen.search_options)
-    return estimate_dynamics(parameters, chosen, estimator, weights)
+    """The index models of one set of parameters."""
+    return dynamics_of_each(problem, [parameters], engine, chosen)[0]
 
 
 def set_up(fit: Estimated, h: int, oxt: object, chosen: Projection) -> ProjectionSetup:

@@ -25,7 +25,7 @@ from ..scenarios._factor import FactorScenarios, Term
 from ..scenarios._fitted_data import FittedData
 from ._setup import (
     ProjectionSetup,
-    dynamics_of,
+    dynamics_of_each,
     horizon,
     last_label,
     moved_alike,
@@ -35,7 +35,8 @@ from ._setup import (
 )
 
 MAX_PATHS = 2**31 - 1
-_DRAWS_AT_ONCE = 25
+_DRAWS_AT_ONCE, _WALKS_AT_ONCE = 25, 250
+"""The second is for a random walk and a given order, which take little time and go together."""
 _OFF_CENTRE, _NARROW = 0.25, 0.15
 """In deviations of the forecast: how far R's paths may be from its law without a warning."""
 
@@ -87,11 +88,8 @@ def _set_up_each(
     shared: tuple[FitProblem, str | None, Sampling], draws: Sequence[tuple[Parameters, Floats]]
 ) -> list[ProjectionSetup]:
     problem, engine, how = shared
-    h, chosen = how.h, how.chosen
-    return [
-        set_up_from(problem, draw, dynamics_of(problem, draw, engine, chosen), h, offset, chosen)
-        for draw, offset in draws
-    ]
+    each = zip(draws, dynamics_of_each(problem, [draw for draw, _ in draws], engine, how.chosen))
+    return [set_up_from(problem, draw, own, how.h, oxt, how.chosen) for (draw, oxt), own in each]
 
 
 def _warn_of_rs_law(name: str, model: IndexModel, steps: int) -> None:
@@ -111,7 +109,8 @@ def _warn_of_rs_law(name: str, model: IndexModel, steps: int) -> None:
 
 
 def _index_models(ahead: Sequence[ProjectionSetup]) -> dict[str, list[IndexModel]]:
-    return {name: [one.dynamics.models[name] for one in ahead] for name in ahead[0].dynamics.models}
+    each = [one.dynamics.models for one in ahead]
+    return {name: [models[name] for models in each] for name in each[0]}
 
 
 def index_laws(problem: FitProblem, ahead: Sequence[ProjectionSetup]) -> dict[str, Laws | Steps]:
@@ -132,7 +131,9 @@ def assemble(
     """Scenarios from the parameters and from paths that follow ``index_laws``."""
     terms = []
     for name, models in _index_models(ahead).items():
-        loadings = np.array([draw.bx if name == "kt" else np.c_[draw.b0x] for draw in draws])
+        loadings = np.atleast_3d(
+            np.array([draw.bx if name == "kt" else draw.b0x for draw in draws])
+        )
         history = np.array([model.history for model in models])
         described = {model.description for model in models}
         description = described.pop() if len(described) == 1 else "estimated for each draw"
@@ -141,7 +142,7 @@ def assemble(
         _warn_of_rs_law(name, models[0], own.shape[1])
         terms.append(Term(name, name == "gc", loadings, history, first, own, description, only))
     ages, future = problem.ages, ahead[0].offset
-    shared = all(np.array_equal(each.offset, future) for each in ahead[1:])
+    shared = all(each.offset is future or np.array_equal(each.offset, future) for each in ahead)
     starts = [each.start for each in ahead if each.start is not None]
     return FactorScenarios(
         ages=ages,
@@ -173,7 +174,9 @@ def simulate(
     if len(draws) == 1 or provenance.engine == "r":
         ahead = _set_up_each(shared, pairs)
     else:
-        tasks = [pairs[run] for run in blocks(len(draws), _DRAWS_AT_ONCE)]
+        quick = how.chosen.kt_method == "mrwd" and how.chosen.gc_order is not None
+        runs = blocks(len(draws), _WALKS_AT_ONCE if quick else _DRAWS_AT_ONCE)
+        tasks = [pairs[run] for run in runs]
         parts = spread(_set_up_each, shared, tasks, label="Estimating trends", local=True)
         ahead = [each for part in parts for each in part]
     ahead = moved_alike(ahead)

@@ -113,7 +113,7 @@ class Annuities(Frozen, Contract):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OneYearOn(ContractClaim, Book):
+class OneYearOn(ContractClaim, Book):  # type: ignore[misc]
     """A contract that runs from time 0, as it is known at ``T`` and discounted to time 0."""
 
     contract: Pensions | Annuities

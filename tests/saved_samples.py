@@ -91,6 +91,7 @@ def _values(data, sim, curve):
         "wang": sb.calibrate_wang(sim, 60, 9.3, omega=70),
         "capital": sb.longevity_capital(sim, [60, 62], omega=70),
         "refitted capital": sb.longevity_capital(sim, 60, omega=70, refit=True, n_refits=30),
+        "risk margin": sb.longevity_capital(sim, 62, omega=66).risk_margin(),
         "monthly capital": sb.longevity_capital(sim, 60, frequency=12, omega=70),
         "assets": sb.GeometricBrownian(sigma=0.2).simulate(4, 3, seed=1, r=0.01),
     }

@@ -136,7 +136,7 @@ def smith_wilson(
 
     def fitted(speed: float) -> SmithWilson:
         covariance = worth @ _wilson(dates, dates, speed)[0] @ worth.T
-        weights = np.linalg.solve(covariance, 1 - worth.sum(axis=1)) @ worth
+        weights = np.dot(np.linalg.solve(covariance, 1 - worth.sum(axis=1)), worth)
         return SmithWilson(last, ufr, speed, dates, weights, convergence)
 
     try:

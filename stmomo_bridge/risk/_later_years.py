@@ -10,11 +10,12 @@ import numpy as np
 from .._base.arrays import Floats
 from ..contracts._annuity import Annuity
 from ..contracts._contract import Life, factors_at
+from ..lsmc._claim import Claim
 from ..scenarios._cells import Cells
 from ..scenarios._life_rates import LifeRates
 from ..scenarios._scenarios import Scenarios
 from ._annuities import Annuities, OneYearOn
-from ._book import Book, lowered, shocked
+from ._book import lowered, shocked
 from ._members import SchemeOneYearOn
 
 
@@ -132,7 +133,7 @@ class _SchemePayer(Payer):
         return np.array(gains)
 
 
-def payer(book: Book) -> Payer:
+def payer(book: Claim) -> Payer:
     """Either kind of book, in the one form that a run-off reads."""
     if isinstance(book, SchemeOneYearOn):
         return _SchemePayer(book)

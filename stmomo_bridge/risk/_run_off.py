@@ -16,7 +16,7 @@ from ..lsmc._access import facts_of
 from ..lsmc._distribution import Distribution
 from ._book import Book
 from ._later_years import payer
-from ._yearly_capital import HALVES, paths_for, yearly
+from ._yearly_capital import paths_for, yearly
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -276,18 +276,16 @@ class RiskMargin(Result):
         return self.to_frame().rename_axis(None)
 
 
-def _from_year_0(figures: Floats, today: float, error: float, years: slice, turn: int) -> Floats:
+def _from_year_0(figures: Floats, today: float, error: float, years: slice) -> Floats:
     """The figures with those of some ``years`` scaled, so that year 0 is the one known already.
 
-    That has an error of its own, which enters the replicates with a sign that turns.
+    That was found on the same paths, so its ``error`` moves each replicate as its own year 0 does.
     """
-    moves = np.append(0, error * (-1) ** (np.arange(HALVES) // turn))
-    start, scaled = figures[:, :1], figures.copy()
-    scaled[:, years] = np.divide(
-        scaled[:, years], start, out=0 * scaled[:, years], where=start != 0
-    )
+    own, start, scaled = figures[:, 0], figures[:, :1], figures.copy()
+    moves = (own - own[0]) / size if (size := _error(own)) else (-1.0) ** np.arange(own.size)
+    scaled[:, years] *= np.divide(1, start, out=np.zeros_like(start), where=start != 0)
     scaled[:, 0] = 1.0
-    scaled[:, years] *= (today + moves)[:, None]
+    scaled[:, years] *= today + np.append(0, error * moves[1:])[:, None]
     return scaled
 
 
@@ -331,9 +329,9 @@ def run_off(
         capital = value.capital(p), value.standard_error("capital", p)
     every, first, opening = slice(None), slice(0, 1), np.append(1.0, discount[:-1])
     figures = {
-        "best estimate": (found.best_estimate, value.mean(), value.standard_error(), every, 1),
-        "standard formula": (found.standard, cost.mean(), cost.standard_error(), every, 1),
-        "model": (found.model, *capital, first, 2),
+        "best estimate": (found.best_estimate, value.mean(), value.standard_error(), every),
+        "standard formula": (found.standard, cost.mean(), cost.standard_error(), every),
+        "model": (found.model, *capital, first),
     }
     tables = {name: _from_year_0(*each) / opening for name, each in figures.items()}
     own = {label: fact for label, fact in facts_of(value).items() if label != "inner paths"}

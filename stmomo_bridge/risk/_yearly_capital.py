@@ -19,10 +19,10 @@ from .._base.arrays import Floats, Ints, blocks
 from .._base.parallel import spread
 from .._base.streams import counter_normals
 from ..books._diagonals import evenly
-from ._book import Book
+from ..lsmc._claim import Claim
 from ._later_years import Source, payer
 
-HALVES = 40
+_HALVES = 40
 _RATES_IN_ALL, _FEWEST_PATHS = 5e8, 2_000
 """By default a run-off builds about so many death rates, but takes at least so many paths."""
 _PATHS_SHOCKED = 248
@@ -41,11 +41,11 @@ class Yearly(NamedTuple):
     model: Floats
 
 
-def _cells(book: Book) -> int:
+def _cells(book: Claim) -> int:
     return max(sum(each.cells.ages.size for each in payer(book).sources(0)), 1)
 
 
-def paths_for(book: Book, nsim: int | None) -> Ints:
+def paths_for(book: Claim, nsim: int | None) -> Ints:
     """The paths that the run-off follows."""
     years = payer(book).discounts().size
     if not book.stochastic:
@@ -89,11 +89,11 @@ def _regressed(source: Source) -> Floats:
     return force
 
 
-def _runs(book: Book) -> list[slice]:
+def _runs(book: Claim) -> list[slice]:
     return blocks(book.nsim, max(_RATES_AT_ONCE // _cells(book), _FEWEST_AT_ONCE))
 
 
-def _projected(shared: tuple[Book, Floats], t: int) -> Floats:
+def _projected(shared: tuple[Claim, Floats], t: int) -> Floats:
     """(n,): the value of all the payments on the central projection from t."""
     (book, paid), values = shared, []
     lawless = book.no_inner_paths_reason
@@ -104,12 +104,12 @@ def _projected(shared: tuple[Book, Floats], t: int) -> Floats:
     return np.concatenate(values)
 
 
-def _paid(book: Book, paths: slice) -> Floats:
+def _paid(book: Claim, paths: slice) -> Floats:
     paying = payer(book.take(paths))
     return paying.by_year(paying.own())
 
 
-def _gains(book: Book, paths: Ints) -> Floats:
+def _gains(book: Claim, paths: Ints) -> Floats:
     paying = payer(book.take(paths))
     return paying.gains(paying.own())
 
@@ -170,12 +170,12 @@ def _halves(groups: Ints) -> tuple[Sequence[Ints], float]:
     names, which = np.unique(groups, return_inverse=True)
     if not (half := names.size // 2):
         return [], 0.0
-    ranks = counter_normals(0, "run-off halves", slice(0, names.size), HALVES).argsort(axis=1)
+    ranks = counter_normals(0, "run-off halves", slice(0, names.size), _HALVES).argsort(axis=1)
     halves = [np.flatnonzero(row[which] < half) for row in ranks]
     return halves, (half / (names.size - half)) ** 0.5
 
 
-def yearly(whole: Book, paths: Ints, p: float) -> Yearly:
+def yearly(whole: Claim, paths: Ints, p: float) -> Yearly:
     """The run-off on some of a book's paths."""
     book = whole if paths.size == whole.nsim else whole.take(paths)
     paid = np.hstack(list(spread(_paid, book, _runs(book), label="Running off")))
@@ -189,5 +189,5 @@ def yearly(whole: Book, paths: Ints, p: float) -> Yearly:
     halves, scale = _halves(paths // (whole.paths_per_draw or 1))
     found, samples = _Paths(paid, projected, gains, shocked, p), [np.arange(book.nsim), *halves]
     table = np.array(list(spread(_figures, found, samples, label="Regressing", local=True)))
-    apart = scale * (table[1:] - table[0]) if halves else np.zeros((HALVES, *table.shape[1:]))
+    apart = scale * (table[1:] - table[0]) if halves else np.zeros((_HALVES, *table.shape[1:]))
     return Yearly(*np.concatenate([table[:1], table[0] + apart]).swapaxes(0, 1))

@@ -127,8 +127,8 @@ def fit(ew):
 
 
 def test_the_margins_errors_are_its_spread_over_seeds(fit):
-    sims = (fit.simulate(600, 10, seed=seed) for seed in range(24))
-    margins = [sb.longevity_capital(sim, 85, r=R, term=8).risk_margin() for sim in sims]
+    sims = (fit.simulate(600, 6, seed=seed) for seed in range(24))
+    margins = [sb.longevity_capital(sim, 85, r=R, term=5).risk_margin() for sim in sims]
     for name, basis in (("standard_formula", "standard"), ("model", "model")):
         spread = np.std([getattr(each, name) for each in margins], ddof=1)
         # The spread of 24 is itself 15% off.

@@ -52,7 +52,7 @@ def calm_payoff(claim: Claim) -> Floats:
 def _state(whole: Claim, paths: slice) -> dict[str, Floats]:
     """Many predictors allow only a low order, which serves once the payoff is one of them."""
     claim = whole.take(paths)
-    state = {str(name): row for name, row in claim.state().items()}
+    state = {str(name): row.copy() for name, row in claim.state().items()}
     if len(state) > _FEW_PREDICTORS and not any(name.startswith("projected") for name in state):
         state["projected value"] = calm_payoff(claim)[0]
     return state

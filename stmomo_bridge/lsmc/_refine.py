@@ -35,8 +35,9 @@ _WORK_A_SCENARIO = 4 * QUICK / MOST_SCENARIOS
 """The limit on the quadrature's work rises with that on the scenarios."""
 _LEAST_DESIGN = 16
 """For each predictor, and for the constant."""
-_RATE = 0.8
-"""Errors fall about as this power of the number of scenarios."""
+_RATES = 1.0, 0.6
+"""Errors fall as the first power of the number of scenarios, unless a trial has shown less."""
+_ROUNDING = 1e-13
 _MISSED = "refine did not reach the tolerance"
 
 _Value = TypeVar("_Value", bound=Estimate)
@@ -69,7 +70,7 @@ class Aim(NamedTuple):
 
 class _Reached(NamedTuple):
     """Half-widths of the 95% interval, over that which is allowed: the whole, and the parts that
-    more scenarios and a larger design would lessen."""
+    more scenarios and a larger design would lessen. All are 0 once the aim is met."""
 
     whole: float
     outer: float
@@ -86,16 +87,18 @@ def _within_draws(value: Estimate, terms: Floats) -> float:
 
 
 def _reached(value: Estimate, aim: Aim) -> _Reached:
-    statistic = aim.statistic
+    statistic, deviations = aim.statistic, errors.deviations(value, 0.95)
+    allowed = aim.tolerance * abs(errors.figure(value, statistic)) / deviations
+    rounding = _ROUNDING * np.abs(value.values).mean() * (statistic.of != "exceedance")
+    whole = errors.standard_error(value, statistic)
+    if whole <= max(allowed, rounding):
+        return _Reached(0.0, 0.0, 0.0)
     sampling, weights = statistic.linearised(value.values)
     influence = np.broadcast_to(value._influence(weights), value.nsim)
     outer = math.hypot(_within_draws(value, sampling), errors.granularity(statistic, sampling))
     inner = math.hypot(value._total_error(influence), errors.bias_of(value, statistic))
-    parts = errors.standard_error(value, statistic), outer, inner
-    allowed = aim.tolerance * abs(errors.figure(value, statistic)) / errors.deviations(value, 0.95)
-    rounding = 1e-13 * np.abs(value.values).mean() * (statistic.of != "exceedance")
     with np.errstate(all="ignore"):
-        ratios = np.where(np.array(parts) <= rounding, 0.0, np.divide(parts, allowed))
+        ratios = np.divide([whole, outer, inner], allowed)
     return _Reached(*np.nan_to_num(ratios, nan=np.inf, posinf=np.inf).tolist())
 
 
@@ -141,6 +144,7 @@ def _grown(
     points, (design, largest) = _first(points, claims, aims[0].tolerance, most), _designs(
         claims, most
     )
+    rate = _RATES[0]
     while True:
         held = 12.0 * (len(origins) + 2) * points.nsim
         checks.fits_in_memory(f"values on {points.nsim:,} scenarios", held, "raise the tolerance")
@@ -151,14 +155,14 @@ def _grown(
             # Each part may take what the other leaves, and at least half the variance. Between
             # them they keep a margin, as their sum is an estimate too.
             room = [math.sqrt(max(0.9 - min(other, 1) ** 2, 0.45)) for other in (inner, outer)]
-            more = (outer / room[0]) ** (1 / _RATE)
+            more = (outer / room[0]) ** (1 / rate)
             size = max(size, _doubled(points.size, more, most // points.scramblings))
             if inner > room[1]:
                 larger = max(larger, _doubled(design, (inner / room[1]) ** 2, largest))
         size = _doubled(size, larger / (size * points.scramblings), most // points.scramblings)
         if (size, larger) == (points.size, design):
             return [again(value) for value in values], reached
-        points, design = replace(points, size=size), larger
+        points, design, rate = replace(points, size=size), larger, _RATES[1]
 
 
 def _objection(value: Estimate, aim: Aim, reached: _Reached, most: int) -> str:

@@ -174,6 +174,20 @@ def _year_end(data, fit, sim, curve):
     }
 
 
+def _refined(sim):
+    few, rates = {"tolerance": 0.5, "max_nsim": 1024}, sb.Vasicek(
+        kappa=0.2, theta=0.04, sigma=0.01, r0=0.03
+    )
+    option = sb.price_gao(
+        sim, 60, 2, 0.17, sb.GeometricBrownian(sigma=0.2), rates, omega=70, order=1
+    )
+    members = sb.Members(
+        pd.DataFrame({"birth_date": ["1951-12-31"], "sex": "male", "pension": 1.0})
+    )
+    scheme = sb.value_scheme(members, sim, 0.02, date="2011-12-31", omega=66)
+    return {"refined": option.refine(**few), "run-off": scheme.run_off}
+
+
 def _hedges(fit):
     """A swap and a forward, and a scheme that is hedged with them."""
     dated, terms = fit.simulate(PATHS, 9, seed=1, date="2011-12-31"), {"r": 0.02, "omega": 66}
@@ -217,6 +231,7 @@ def samples():
             **_on_models(data, sim),
             **_year_end(data, fit, sim, curve),
             **_hedges(fit),
+            **_refined(sim),
         }
 
 

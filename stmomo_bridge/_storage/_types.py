@@ -115,7 +115,7 @@ TYPES = {
     "scheme schedule": "books._pensions.Schedule",
     "scheme sums": "books._scheme_claim.Sums",
     "scheme claim": "books._scheme_claim.SchemeClaim",
-    "scheme run-off": "books._scheme_claim.RunOff",
+    "scheme as it falls": "books._scheme_claim.RunOff",
     "scheme deaths": "books._scheme_deaths.Deaths",
     "scheme value": "books._scheme_result.SchemeValue",
     "scheme run-off": "books._scheme_result.SchemeRunOff",

@@ -55,6 +55,10 @@ class HeldScheme(SchemeClaim):
         )
 
     @property
+    def short_cut(self) -> float:
+        return self.share * super().short_cut
+
+    @property
     def settled(self) -> bool:
         return self.realised or (self._deaths_known and self._has_bonds)
 

@@ -33,6 +33,8 @@ from ._diagonals import HIGH_RATE, PATHS_AT_ONCE, Diagonals
 from ._pensions import Schedule
 
 _FOR_EVER = 10**6
+_POOLING = 1e-5
+"""Against members valued one by one, a middling path's total is within twice this share."""
 _EFFORT_PER_RATE, _EFFORT_PER_DRAW = 2, 160
 """Each block of scenarios factorises a covariance, so blocks are large and are valued in parts.
 Scenarios with their own parameters each need one, so their blocks must be smaller."""
@@ -243,6 +245,10 @@ class SchemeClaim(Claim):
     @property
     def mortality(self) -> tuple[Scenarios, ...]:
         return self.diagonals.grid.tables
+
+    @property
+    def short_cut(self) -> float:
+        return _POOLING * float(self.sums.worth.sum())
 
     @property
     def marks(self) -> Marks:

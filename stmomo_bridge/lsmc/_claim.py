@@ -140,6 +140,12 @@ class Claim(Frozen, ABC):
         return ()
 
     @property
+    def short_cut(self) -> float:
+        """The standard error that an approximate payoff leaves in a value. It is too small
+        to count unless the value is refined."""
+        return 0.0
+
+    @property
     def repeatable(self) -> bool:
         """Whether new payoffs can be computed after saving and loading too."""
         return True

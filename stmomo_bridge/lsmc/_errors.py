@@ -61,7 +61,8 @@ class Estimate(Result):
     def _best_values(self) -> Floats:
         """``values`` itself, unless those took a short cut whose error has been measured."""
         if arithmetic.is_leaf(self):
-            return self.values
+            claim = self._points and (self._regression.claim if self._regression else self._claim)
+            return self.values + claim.short_cut if claim and claim.short_cut else self.values
         best = {each: each._best_values() for each in arithmetic.leaves(self)}
         changed = {each: values for each, values in best.items() if values is not each.values}
         return arithmetic.evaluated(self, changed).get(self, self.values)

@@ -176,7 +176,9 @@ def _objection(value: Estimate, aim: Aim, reached: _Reached, most: int) -> str:
         return f"{said}, and no relative tolerance can be met by a figure that may be 0"
     said += f", which is {half / abs(figure):.2g} of it"
     rest = math.hypot(reached.outer, reached.inner)
-    if (per_draw := value.paths_per_draw or 1) > 1 and reached.whole > 1.5 * rest:
+    if reached.whole > 1.5 * rest:
+        if (per_draw := value.paths_per_draw or 1) == 1:
+            return f"{said}. The payoff itself is computed no more closely than that"
         return (
             f"{said}. The cause is that the bootstrap has only {value.nsim // per_draw:,} draws of "
             f"the parameters, where about {value.nsim / per_draw * reached.whole**2:,.0f} are "

@@ -19,7 +19,7 @@ def sim(ew):
 
 
 def scheme(mortality, **options):
-    born = {"birth_date": ["1931-12-31", "1926-12-31"], "sex": "male", "pension": [1.0, 2.0]}
+    born = {"birth_date": ["1932-01-01", "1927-01-01"], "sex": "male", "pension": [1.0, 2.0]}
     members = sb.Members(pd.DataFrame({**born, "count": [30, 20]}))
     return sb.value_scheme(members, mortality, frequency=1, timing="arrears", omega=95, **options)
 
@@ -34,8 +34,12 @@ def agree(plain, refined):
 
 def test_a_scheme_is_the_sum_of_its_annuities(sim):
     value = scheme(sim, r=0.03).refine(**FEW)
-    each = [sb.calculate_annuity(sim, 0, x, 0.03, omega=95) for x in (80, 85)]
+    assert value.standard_error() == pytest.approx(1e-5 * value.mean(), rel=0.02)
+    # The annuities would pay at the exact age omega too.
+    each = [sb.calculate_annuity(sim, 0, x, 0.03, omega=95, term=94 - x) for x in (80, 85)]
     assert value.mean() == pytest.approx((30 * each[0] + 40 * each[1]).refine(**FEW).mean(), 1e-6)
+    with pytest.warns(sb.BridgeWarning, match="payoff itself is computed no more closely"):
+        value.refine(1e-6, max_nsim=2048)
     assert value.by_member()["value"].sum() == pytest.approx(value.mean())
     assert value.cash_flows()["present value"].sum() == pytest.approx(value.mean())
     run_off = scheme(sim, r=0.03).run_off

@@ -62,7 +62,7 @@ def survival(logs: Array, omega_gap: int) -> Array:
 
 
 class Annuities:
-    """1 a year in arrears to each of some lives at a constant rate, as known at T, closed at 120."""
+    """1 a year in arrears to each of some lives at a fixed rate, as known at T, closed at 120."""
 
     def __init__(self, fit: Any, ages: Sequence[int], start: int, T: int, r: float, **cohort: Any):
         parts = [log_rates(fit, x, start, T, **cohort) for x in ages]

@@ -35,8 +35,7 @@ def agree(plain, refined):
 def test_a_scheme_is_the_sum_of_its_annuities(sim):
     value = scheme(sim, r=0.03).refine(**FEW)
     assert value.standard_error() == pytest.approx(1e-5 * value.mean(), rel=0.02)
-    # The annuities would pay at the exact age omega too.
-    each = [sb.calculate_annuity(sim, 0, x, 0.03, omega=95, term=94 - x) for x in (80, 85)]
+    each = [sb.calculate_annuity(sim, 0, x, 0.03, omega=95) for x in (80, 85)]
     assert value.mean() == pytest.approx((30 * each[0] + 40 * each[1]).refine(**FEW).mean(), 1e-6)
     with pytest.warns(sb.BridgeWarning, match="payoff itself is computed no more closely"):
         value.refine(1e-6, max_nsim=2048)

@@ -1,6 +1,8 @@
 """The manual's examples give what it shows, and its links lead somewhere."""
 
+import inspect
 import os
+import re
 import warnings
 from pathlib import Path
 
@@ -62,6 +64,29 @@ def test_links_lead_to_files_and_headings():
 @pytest.mark.parametrize("contents", [README, INDEX], ids=name_of)
 def test_the_contents_list_every_page(contents):
     assert set(MANUAL) - {INDEX} - {file for file, _ in targets(contents)} == set()
+
+
+def public_names(module, prefix=""):
+    for name in module.__all__:
+        found = getattr(module, name)
+        yield from public_names(found, f"{name}.") if inspect.ismodule(found) else [prefix + name]
+
+
+def test_the_reference_lists_each_public_name_once_and_nothing_else():
+    subjects = TEXT[ROOT / "docs" / "reference" / "index.md"].partition("\n## ")[2]
+    assert sorted(re.findall(r"`([\w.]+)`", subjects)) == sorted(public_names(sb))
+
+
+def test_the_reference_shows_shared_options_and_nothing_private(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs" / "_site")
+    from docstrings import entry
+
+    assert "**closure** (default 'log-linear')" in entry("calculate_annuity")
+    assert "py:method:: simulate(" in entry("Fit") and "problem" not in entry("Fit")
+    private = re.compile(r"Private|(?<![\w\\])(?<!\w\\)_[a-z]\w+")
+    assert [
+        (n, private.findall(entry(n))) for n in public_names(sb) if private.search(entry(n))
+    ] == []
 
 
 def test_every_picture_is_small_and_belongs_to_one_page():

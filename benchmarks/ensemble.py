@@ -12,8 +12,9 @@ def run(bench: Bench) -> None:
         return bench.note("ensemble", "not run: set STMOMO_BRIDGE_DATA to a folder with Italy")
     sexes = {sex: sb.read_hmd(*_FILES, series=sex) for sex in ("female", "male")}
     data, nsim = sexes["female"].select(range(50, 91), range(1960, 2008)), 20_000 * bench.scale
-    ours = bench.python("six models, 15 horizons, ages 50-90", lambda: sb.fit_ensemble(data, h=15))
-    bench.within("stacked ensemble", ours, seconds=60)
+    label = "six models, 15 horizons, ages 50-90"
+    ours = bench.python(label, lambda: sb.fit_ensemble(data, h=15), repeat=3)
+    bench.within("stacked ensemble", ours, seconds=3)
     refits = ours.value.to_frame()[["refits", "failed"]].sum()
     bench.note("refits", f"{refits['refits']:,}, of which {refits['failed']:,} failed")
     bench.python("SMAPE weights", lambda: sb.fit_ensemble(data, method="smape"), repeat=3)

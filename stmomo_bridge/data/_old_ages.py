@@ -16,7 +16,7 @@ def old_ages(data: MortalityData, ages: Ints, years: Ints) -> OldAges:
     """The rates of the last of ``years``, pooled, from the last of ``ages`` up for as long as
     enough people died. It is empty where the data end with ``ages``."""
     rows = np.flatnonzero(data.ages[: data.ages.size - data.open_age] >= ages[-_AGES_BELOW:][0])
-    cells = np.ix_(rows, np.flatnonzero(np.isin(data.years, years[-_YEARS:])))
+    cells = np.ix_(rows, np.flatnonzero((data.years[:, None] == years[-_YEARS:]).any(axis=1)))
     died, lived = data._deaths[cells], data._exposures[cells]
     if data.exposure_type == "initial":
         lived = lived - died / 2

@@ -113,8 +113,10 @@ class RandomWalk(Frozen, Gaussian):
     def laws(cls, processes: Sequence[Self], steps: int) -> Laws:
         if any(walk.weights is not None or walk.root is not None for walk in processes):
             return super().laws(processes, steps)
-        estimates = ((walk.start, walk.drift, walk.sigma) for walk in processes)
-        start, drift, sigma = map(np.array, zip(*estimates))
+        start, drift, sigma = (
+            np.array([getattr(walk, name) for walk in processes], dtype=np.float64)
+            for name in ("start", "drift", "sigma")
+        )
         with single_threaded_blas:
             roots = frozen(usual_root(sigma))
         for walk, root in zip(processes, roots):

@@ -27,7 +27,8 @@ def _polynomial_trend(gc: Floats, degree: int) -> Floats:
     """The least-squares polynomial through the estimated cohorts, at every cohort."""
     basis = np.vander(np.linspace(-1.0, 1.0, gc.shape[-1]), degree + 1)
     known = ~np.isnan(gc)[..., None]
-    return (basis @ (_inverses(basis * known) @ np.where(known, gc[..., None], 0.0)))[..., 0]
+    fitting = _inverses(np.where(known, basis, 0.0))
+    return (basis @ (fitting @ np.where(known, gc[..., None], 0.0)))[..., 0]
 
 
 def _origins(kt: Floats, origin: str) -> Floats:

@@ -1,7 +1,9 @@
 """The parameters of a generalised age-period-cohort model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,8 +94,9 @@ def terms_of(parameters: Parameters) -> Terms:
 
 def unstacked(many: Terms, ages: Ints, years: Ints) -> list[Parameters]:
     """The parameters along the first axis of some terms, whose memory they share."""
-    nothing = [None] * len(many.kt)
-    terms = (nothing if term is None else frozen(np.ascontiguousarray(term)) for term in many)
+    terms: list[Iterable[Any]] = [
+        repeat(None) if term is None else frozen(np.ascontiguousarray(term)) for term in many
+    ]
     return [Parameters(ages, years, *one) for one in zip(*terms)]
 
 

@@ -52,6 +52,13 @@ def filled_forward(kt: Floats) -> Floats:
     return np.where(years < first, np.nan, filled)
 
 
+def _log_force(problem: FitProblem, parameters: Parameters, column: int) -> Floats:
+    predictor = parameters.predictor()[:, column].copy()
+    if problem.model.link == "log":
+        return predictor
+    return np.log(m_from_q(inverse_link("logit", predictor)))
+
+
 def _predictions(
     members: Sequence[tuple[Fitter, Parameters]], task: tuple[int, Sequence[slice]]
 ) -> list[Floats | None]:
@@ -64,13 +71,10 @@ def _predictions(
         table[:, gap] = 0.0
     refits = fitter.refits(start, weights=weights)
     filled = filled_forward(np.array([(one or start).kt for one in refits]))
-    predictions = []
-    for one, kt, gap in zip(refits, filled, gaps):
-        column = one and replace(one, kt=kt).predictor()[:, gap.stop - 1].copy()
-        if column is not None and problem.model.link == "logit":
-            column = np.log(m_from_q(inverse_link("logit", column)))
-        predictions.append(column)
-    return predictions
+    return [
+        None if one is None else _log_force(problem, replace(one, kt=kt), gap.stop - 1)
+        for one, kt, gap in zip(refits, filled, gaps)
+    ]
 
 
 def _informative(problem: FitProblem, gap: slice) -> bool:

@@ -76,6 +76,22 @@ class Policies(Table):
         Those of each row, as of today.
     count : ndarray or None
         The number of policies that each row sums; None if each row is one.
+
+    Notes
+    -----
+    The headings type, gender, maturity, benefit, sum assured, policy count, lives and policy number
+    are understood too. Rows with one ``id`` are all valued. Any other column draws a warning. A
+    heading in another unit, such as "term (months)", is refused, and so are "#N/A" and a mixture of
+    currency signs. Under a heading with a % sign, an option's rate of 9 is 9%, and a number that
+    could also be the fraction, such as 0.11, is a fault. A heading named in ``columns`` gives no
+    unit.
+
+    Where an option has both ``retirement_age`` and ``term``, they must agree within a year, and
+    ``term`` holds. In the rows of other products, the options' columns must be empty or 0.
+
+    With a duration, the age is that at the policy's last anniversary. ``to_frame()`` names the
+    count ``policies_summed``, a column that is read without multiplying the sums again; use that
+    name too for a file whose sums are totals already.
     """
 
     _product: Ints

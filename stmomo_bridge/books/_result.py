@@ -118,6 +118,43 @@ class PortfolioValue(BookValue):
         How many consecutive scenarios share a draw of the mortality model's parameters.
     products : mapping of str to Distribution
         The value of each product. They add up to the book's.
+
+    Notes
+    -----
+    The control variate uses the independence of mortality and the market, and adds no bias.
+    Payments that are linear in the asset or in discount factors take their expectations at T.
+    Guarantees stay on the path, less the surprise in one put with a closed-form price at each
+    maturity.
+
+    The predictors are the asset, the rate, and the affine model's average force or the scenarios'
+    indexes. The book's "projected value" along the path with no shocks is added where T is above 1,
+    parameters are bootstrapped, or mortality has more than three predictors. A "projected
+    unit-linked" value is added where there are guarantees and T is above 1, or one falls due within
+    five years of T. An array of rates has neither. Annuity options add their "intrinsic gao" value
+    and a rough "projected gao" one.
+
+    The sampled methods choose policies by conditioned Latin hypercube sampling, and regress value
+    per unit of amount on product, sex, age, term and, where they vary, linking and the guarantee's
+    size. Each product has its own slopes, and GB2 takes the logarithm of the asset, unless
+    ``pooled``.
+
+    An option's annuity is valued at the bond prices of the inner path's short rate, or at the
+    forward rates of fixed interest, and by the affine model's closed form or a table's rates. On
+    scenarios it is the value on the inner path, less the linear effect of the shocks after
+    retirement, which the policyholder cannot foresee. Their second-order effect stays, and raises
+    the time value a little where mortality is the only risk and is very volatile. Where interest is
+    random too, the two effects combine as for a proportional change in the force of mortality.
+
+    Between whole years, the annuity's value follows a Brownian bridge. Its variance grows as the
+    short rate's does, or linearly if only mortality is random. It is measured in the scenario with
+    the median rate, and under CIR is scaled by each path's rate. Models that move once a year
+    reveal that move gradually. There are 24 times of exercise in the first year after T, 4 a year
+    to the fifth, and then 2 a year; a retirement between two is shared between them.
+
+    In ``cash_flows()`` half of a step's income and deaths fall at each of its ends, and an option's
+    payment at the two nearest whole years. A payment that depends on the market is the fixed sum
+    with the same worth at T. On an array of mortality or a matrix of interest only
+    ``method="lsmc"`` has cash flows, and they are not saved.
     """
 
     products: Mapping[str, BookValue]

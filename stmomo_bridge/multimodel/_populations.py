@@ -150,6 +150,12 @@ class PopulationsFit(NamedFits):
             which a sum or a difference over related populations needs. Without it the common
             indexes are drawn first and then each population's in turn, as successive calls in an R
             script would be.
+
+        Notes
+        -----
+        ``jumpchoice="actual"`` starts each population from its own observed rates, and ``oxt`` may
+        be a dict by name. Each population's projection is checked against the trend in its own
+        data.
         """
         when = timing(self._first.problem, h, options)
         how = sampling(nsim, when.h, seed, among(Simulating, options))

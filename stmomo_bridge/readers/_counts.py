@@ -215,6 +215,24 @@ def read_data(
     -------
     MortalityData
         It prints how the files were read.
+
+    Notes
+    -----
+    A column headed as an exposure or a population is central, unless its heading or
+    ``exposure_type`` says otherwise. A population on 1 January is averaged with the next year's,
+    and one on 31 December is used as it is, each with a warning. Eurostat's TSV shows 1 January
+    only by "pjan" or "d2jan" in its name; under another name it is taken as central, with a
+    warning. Where a border changed ("1925-", "1925+"), each year keeps its own borders at both
+    ends, and ``read_population`` gives the count after the change.
+
+    In Eurostat's files the open age group follows the last age that has figures. In those of the UN
+    Data Portal and Statistics Canada the figures are under "Value", and a row that is repeated in
+    full is read once. In CDC Wonder's, populations that are not given, as from age 85, are missing
+    exposures, and a single sex or year is taken from the query at the foot.
+
+    There is a warning for a cell with no row in a long file, which becomes missing; for figures of
+    an unknown age or the code 999, which are left out; for deaths so small that they may be rates;
+    and for deaths and exposures whose columns of places differ, as one may be the other's code.
     """
     sheets: Sequence[str | None] = _for_each_file("sheet", sheet, cast("str | None", sheet))
     units: Sequence[float | None] = _for_each_file("per", per, None)

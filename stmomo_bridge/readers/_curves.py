@@ -185,6 +185,18 @@ def read_yield_curve(
     -------
     YieldCurve
         It prints how the file was read.
+
+    Notes
+    -----
+    Unless ``per`` is given, three quarters of the yields must be at most 0.5. Columns of forward or
+    par rates are passed over unless they are asked for. Swap rates, yields to maturity, Treasury
+    yields and histories by date are usually par yields, so they are read with a warning unless
+    ``kind`` is given or the file calls them spot or zero rates.
+
+    The Bank of England's spot curves are read as continuously compounded percentages, which their
+    workbooks do not state, and the Bank of Canada's (ZC025YR to ZC3000YR) as continuously
+    compounded fractions. EIOPA's shocked sheets hold formulas, and are refused until Excel has
+    calculated and saved them.
     """
     kind, request = kind and checks.choice("kind", kind, _KINDS), Request(**options)
     sheets, per, decimal = read_sheets(path, request.sheet), request.per, request.decimal

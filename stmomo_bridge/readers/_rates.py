@@ -127,6 +127,28 @@ def read_life_table(
     -------
     LifeTable
         It prints how the file was read.
+
+    Notes
+    -----
+    Unless ``per`` is given, death rates must bear out their heading. At the median age they must
+    lie within a factor of 1.25 of the rates that any l(x) or d(x) / l(x) imply; d(x) alone serves
+    if it adds up to a radix such as 100,000. Beside deaths and exposures the factor is 3. Otherwise
+    they must lie within a factor of 40 of 0.0003 + 0.00002 exp(0.1 x), capped at 0.5. They must not
+    fall with age between 40 and 95. A table of fewer than seven ages need only be within a factor
+    of 3 of its survivors, or else at most 0.5. The formats of the HMD and the Society of Actuaries
+    fix their own units, and are not checked.
+
+    A unit in a title, as in "of 100,000 born", is applied if the rates fit with it and not without
+    it; if both fit, you are asked. A column M(x) that fails the check is a commutation column, and
+    the q beside it is read. Empty first or last ages shorten the table, with a warning. In the
+    cohort tables of US Social Security, ``year`` is the year of birth.
+
+    Of the Society of Actuaries' tables, select rates in rows of attained age are read along the
+    diagonal, so that q[60]+1 of AM92 is 0.008680. Ultimate rates that are labelled by issue age are
+    read at that age plus the select period. Survivors, or an abridged table in parts, become one
+    table. Survivors by year of birth, as in TGH05, need ``read_rates`` and then
+    ``life_table(cohort=...)``. Tables of lapses, sickness and the like are refused unless
+    ``kind="q"`` is given, and so are monthly or quarterly rates and survivors that rise with age.
     """
     request = Request(
         series, ages=ages, kind=kind, wants="one", year=year, issue_age=issue_age, **options
@@ -177,6 +199,11 @@ def read_improvement_scale(
     -------
     ImprovementScale
         It prints how the file was read.
+
+    Notes
+    -----
+    Unless ``per`` is given, three quarters of the rates must be at most 0.1. Where the comments of
+    a Society of Actuaries' scale say that falls are negative, the signs are changed.
     """
     source = open_source(path, request := Request(series, wants="any", **options))
     kinds = [("improvement",), ("rate",), (None, "population")]  # "Bestand" may name a basis.

@@ -59,6 +59,18 @@ class AffineMortality(Result):
         After a calibration, each age's root mean square error in the survival curve.
     exact : bool
         Whether a fixed amount in each year is added to mu, so that survival is the table's.
+
+    Notes
+    -----
+    A valuation other than a portfolio's simulates the model under the real-world measure, on 10,000
+    paths or as many as it is valued with. So does a portfolio in which the other sex has other
+    mortality. To price with ``risk_price``, pass ``simulate(..., risk_neutral=True)``.
+
+    Only the model's own cohorts have rates, to age 119. A period index needs every age from x - T
+    today, and is closed above the oldest if that has reached 85. A year's m is the force integrated
+    over it, which is not known as the year starts, so a period index is an expectation too. With
+    ``exact`` and a large ``sigma``, the shift takes some rates below 0, as it does in the closed
+    form. Nothing is added beyond the table's last age.
     """
 
     ages: Ints

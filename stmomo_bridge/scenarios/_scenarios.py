@@ -52,6 +52,11 @@ class Scenarios(Result):
         The simulated years, which are times 1, 2, ...
     provenance : Provenance
         How the scenarios were made. A subclass need not set it.
+
+    Notes
+    -----
+    The simulation of a fit also has the paths of its indexes, ``kt`` and ``gc``, and their
+    ``cohorts``.
     """
 
     ages: Ints

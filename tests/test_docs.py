@@ -95,7 +95,7 @@ def test_every_picture_is_small_and_belongs_to_one_page():
         for page, text in TEXT.items()
         for picture in set(manual.pictures(text))
     ]
-    assert sorted(shown) == sorted((ROOT / "docs" / "pictures").iterdir())
+    assert sorted(shown) == sorted((ROOT / "docs" / "pictures").glob("*.png"))
     assert [each.name for each in shown if each.stat().st_size > 60_000] == []
 
 

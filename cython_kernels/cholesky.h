@@ -63,19 +63,19 @@ SB_INLINE double sb_total_difference(const double *a, const double *b, ptrdiff_t
 SB_INLINE void sb_tile(double *tile, const double *down, const double *across, ptrdiff_t depth,
                        ptrdiff_t width)
 {
-    sb_vector near[SB_TILE_ROWS], far[SB_TILE_ROWS];
+    sb_vector one[SB_TILE_ROWS], other[SB_TILE_ROWS];
     for (int i = 0; i < SB_TILE_ROWS; i++) {
-        near[i] = SB_AT(tile + i * width);
-        far[i] = SB_AT(tile + i * width + SB_VECTOR);
+        one[i] = SB_AT(tile + i * width);
+        other[i] = SB_AT(tile + i * width + SB_VECTOR);
     }
     for (ptrdiff_t m = 0; m < depth; m++, down += width, across += width)
         for (int i = 0; i < SB_TILE_ROWS; i++) {
-            near[i] -= down[i] * SB_AT(across);
-            far[i] -= down[i] * SB_AT(across + SB_VECTOR);
+            one[i] -= down[i] * SB_AT(across);
+            other[i] -= down[i] * SB_AT(across + SB_VECTOR);
         }
     for (int i = 0; i < SB_TILE_ROWS; i++) {
-        SB_AT(tile + i * width) = near[i];
-        SB_AT(tile + i * width + SB_VECTOR) = far[i];
+        SB_AT(tile + i * width) = one[i];
+        SB_AT(tile + i * width + SB_VECTOR) = other[i];
     }
 }
 
@@ -106,15 +106,15 @@ SB_INLINE void sb_swap(double *a, double *b) { double kept = *a; *a = *b; *b = k
 SB_INLINE void sb_exchange(double *matrix, ptrdiff_t n, ptrdiff_t width, ptrdiff_t top,
                            ptrdiff_t k, ptrdiff_t p)
 {
-    double *near = matrix + k * width, *far = matrix + p * width;
+    double *one = matrix + k * width, *other = matrix + p * width;
     for (ptrdiff_t m = top; m < k; m++)
         sb_swap(matrix + m * width + k, matrix + m * width + p);
     for (ptrdiff_t j = k + 1; j < p; j++)
-        sb_swap(near + j, matrix + j * width + p);
+        sb_swap(one + j, matrix + j * width + p);
     for (ptrdiff_t j = p + 1; j <= n; j += SB_VECTOR) {
-        sb_vector kept = SB_AT(near + j);
-        SB_AT(near + j) = SB_AT(far + j);
-        SB_AT(far + j) = kept;
+        sb_vector kept = SB_AT(one + j);
+        SB_AT(one + j) = SB_AT(other + j);
+        SB_AT(other + j) = kept;
     }
 }
 
@@ -142,15 +142,15 @@ SB_INLINE void sb_factor_row(double *row, const double *panel, double *left, ptr
 {
     double inverse = 1.0 / sqrt(left[k]);
     for (ptrdiff_t j = k - k % SB_VECTOR; j <= n; j += 2 * SB_VECTOR) {
-        sb_vector near = SB_AT(row + j), far = SB_AT(row + j + SB_VECTOR);
+        sb_vector one = SB_AT(row + j), other = SB_AT(row + j + SB_VECTOR);
         for (const double *above = panel; above < row; above += width) {
-            near -= above[k] * SB_AT(above + j);
-            far -= above[k] * SB_AT(above + j + SB_VECTOR);
+            one -= above[k] * SB_AT(above + j);
+            other -= above[k] * SB_AT(above + j + SB_VECTOR);
         }
-        SB_AT(row + j) = near *= inverse;
-        SB_AT(row + j + SB_VECTOR) = far *= inverse;
-        SB_AT(left + j) -= near * near;
-        SB_AT(left + j + SB_VECTOR) -= far * far;
+        SB_AT(row + j) = one *= inverse;
+        SB_AT(row + j + SB_VECTOR) = other *= inverse;
+        SB_AT(left + j) -= one * one;
+        SB_AT(left + j + SB_VECTOR) -= other * other;
     }
     row[k] = inverse;
 }

@@ -148,7 +148,8 @@ cdef class _Workspace:
         cdef Py_ssize_t vectors = (2 + points * g.factors) * g.length + 6 * width
         vectors += (1 + points) * _padded(parameters) + (3 * points + tables) * g.ages * g.width
         self.memory = np.empty(matrix + vectors + SB_LANES)
-        self.unused = &self.memory[0] + -(<size_t>&self.memory[0] // sizeof(double)) % SB_LANES
+        r = <size_t>&self.memory[0] // sizeof(double) % <size_t>SB_LANES
+        self.unused = &self.memory[SB_LANES - r]
         e.blocks, e.rows = self.unused, self.unused + _padded(blocked * e.size)
         self.unused += matrix
         g.ones, e.sums = self.zeros(g.length), self.zeros(g.length)

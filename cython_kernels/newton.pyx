@@ -20,7 +20,7 @@ from .vecmath cimport cloned, sb_exp, sb_log1p
 
 include "equations.pxi"
 
-# Thresholds on a step's product with the gradient, which is twice the gain that it promises.
+# A threshold on a step's product with the gradient, which is twice the gain that it promises.
 cdef double NEAR_THE_TOP = 10.0
 cdef double LEAST_DAMPING = 1e-12, FIRST_DAMPING = 1e-9
 
@@ -114,9 +114,17 @@ cdef cloned _evaluate(const Grid* grid, const Data* data, Point* point) noexcept
             score[c] = deaths[c] - information[c]
 
 
+cdef cloned _total_difference(
+    const double* a, const double* b, Py_ssize_t count, double* total
+) noexcept nogil:
+    total[0] = sb_total_difference(a, b, count)
+
+
 cdef inline double _gain(const Grid* grid, const Point* point, const Point* over) noexcept nogil:
     """The rise in log-likelihood, summed cell by cell to keep its digits; NaN on overflow."""
-    return sb_total_difference(over.loss, point.loss, grid.ages * grid.width)
+    cdef double gain
+    _total_difference(over.loss, point.loss, grid.ages * grid.width, &gain)
+    return gain
 
 
 cdef double _move(Climb* climb, const Point* start) noexcept nogil:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import Context, ContextVar
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Generic, TypedDict, TypeVar
 
 from . import checks, machine
 from .errors import HELD_BACK, Notice, refusal, warn
@@ -102,6 +103,20 @@ def _blas_libraries() -> Any:
 single_threaded_blas = _SingleThreadedBlas()
 
 
+@dataclass(frozen=True)
+class Upcoming(Generic[_Task]):
+    """Tasks that the caller's thread makes in turn, while the first are already running."""
+
+    count: int
+    tasks: Iterator[_Task]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[_Task]:
+        return self.tasks
+
+
 def _run(
     function: Callable[[_Shared, _Task], _Out],
     shared: _Shared,
@@ -124,7 +139,7 @@ def _run(
 def _on_threads(
     function: Callable[[_Shared, _Task], _Out],
     shared: _Shared,
-    tasks: Sequence[_Task],
+    tasks: Sequence[_Task] | Upcoming[_Task],
     workers: int,
 ) -> Generator[tuple[_Out, list[Notice]], None, None]:
     run = partial(_run, function, shared, spellers=SPELLERS.get())
@@ -151,7 +166,7 @@ def _run_remotely(
 def _on_cluster(
     function: Callable[[_Shared, _Task], _Out],
     shared: _Shared,
-    tasks: Sequence[_Task],
+    tasks: Sequence[_Task] | Upcoming[_Task],
     client: "Client",
 ) -> Generator[tuple[_Out, list[Notice]], None, None]:
     """The work travels as bytes that only workers open, so the scheduler needs nothing of ours."""
@@ -198,7 +213,7 @@ def _with_progress(
 def spread(
     function: Callable[[_Shared, _Task], _Out],
     shared: _Shared,
-    tasks: Sequence[_Task],
+    tasks: Sequence[_Task] | Upcoming[_Task],
     *,
     label: str,
     local: bool = False,

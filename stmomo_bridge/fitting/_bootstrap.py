@@ -13,7 +13,7 @@ from .._base import checks
 from .._base.arrays import Floats, blocks
 from .._base.errors import FitError, FitWarning, warn
 from .._base.options import with_options
-from .._base.parallel import Running, resources, spread
+from .._base.parallel import Running, Upcoming, resources, spread
 from .._base.results import Provenance, Result, keeps_warnings
 from .._base.spelling import spelled
 from .._base.streams import RandomStream, Seed, as_stream, position_of
@@ -151,10 +151,11 @@ def _resampled(fit: Fit, kind: str, death_type: str, stream: RandomStream, count
         deaths = problem.deaths
         if death_type == "fitted":
             deaths = fitted_rates(problem, fit.parameters) * problem.exposures
-        means, lives = (np.tile(table.T.ravel(), count) for table in (deaths, problem.exposures))
+        means = np.tile(deaths.T.ravel(), count)
         if problem.model.link == "log":
             drawn = _resampling.poisson(stream, means)
         else:
+            lives = np.tile(problem.exposures.T.ravel(), count)
             chances = means / np.where(lives > 0, lives, np.nan)
             # Rounding the lives up could let more die than were exposed.
             drawn = np.minimum(_resampling.binomial(stream, np.rint(lives), chances), lives)
@@ -190,7 +191,7 @@ def _refits(
         return [if_finite(fit.problem, fit.parameters, *pair) for pair in zip(problems, found)]
     fitter = Fitter(fit.problem)
     runs = blocks(n_boot, fitter.tables_in_a_task)
-    tasks = [draw(stream, run.stop - run.start) for run in runs]
+    tasks = Upcoming(len(runs), (draw(stream, run.stop - run.start) for run in runs))
     parts = spread(_refit, (fit, fitter, kind), tasks, label="Bootstrap")
     return [one for part in parts for one in part]
 

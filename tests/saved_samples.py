@@ -185,7 +185,10 @@ def _refined(sim):
         pd.DataFrame({"birth_date": ["1951-12-31"], "sex": "male", "pension": 1.0})
     )
     scheme = sb.value_scheme(members, sim, 0.02, date="2011-12-31", omega=66)
-    return {"refined": option.refine(**few), "run-off": scheme.run_off}
+    policy = sb.generate_policies(1, seed=1).to_frame().assign(age=60, sex="male", term=4.0)
+    market = {"asset": sb.GeometricBrownian(sigma=0.2), "steps_per_year": 1, "order": 1}
+    checked = sb.value_portfolio(policy, sim, r=0.02, **market).refine(0.5, max_nsim=2048)
+    return {"refined": option.refine(**few), "checked": checked, "run-off": scheme.run_off}
 
 
 def _hedges(fit):

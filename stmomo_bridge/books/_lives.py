@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.kernels import portfolio as kernel
 from .._base.parallel import spread
 from .._base.results import Frozen
+from .._base.sources import Key
 from .._base.spelling import spelled
 from .._base.streams import counter_normals
 from ..data import _axes
@@ -116,7 +117,7 @@ class AffineLives(Frozen):
         return self.steps, draw
 
 
-def _aged(shared: tuple[Floats, Floats, int, int, int], paths: slice) -> tuple[Floats, Floats]:
+def _aged(shared: tuple[Floats, Floats, int, int, Key], paths: slice) -> tuple[Floats, Floats]:
     start, laws, T, per_year, key = shared
     force = np.repeat(start[:, None], paths.stop - paths.start, axis=1)
     alive = np.ones_like(force)
@@ -126,7 +127,7 @@ def _aged(shared: tuple[Floats, Floats, int, int, int], paths: slice) -> tuple[F
 
 
 def affine_lives(
-    sources: Sources, payments: PaymentTable, market: Market, decrement: bool, key: int
+    sources: Sources, payments: PaymentTable, market: Market, decrement: bool, key: Key
 ) -> AffineLives:
     """The cohorts aged to ``T`` under the real-world measure."""
     T, per_year, nsim = market.T, market.per_year, market.rate.size

@@ -70,8 +70,8 @@ class BookValue(Distribution):
 
     def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
         """Whatever the method was, it is now full LSMC on scenarios that are not stratified."""
-        held = {**access.held_by(base), "_fit": base, "_shocks": np.zeros((0, base.nsim))}
-        held["_facts"] = Facts({**held["_facts"], "method": "full LSMC"})
+        held = access.held_by(base) | {"_fit": base, "_shocks": np.zeros((0, base.nsim))}
+        held["_facts"] = Facts(dict(access.held_by(base)["_facts"], method="full LSMC"))
         return replace(self, **held, _regressed=True)
 
     def _best_values(self) -> Floats:
@@ -165,7 +165,7 @@ class PortfolioValue(BookValue):
 
     def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
         products = Facts({name: again(each) for name, each in self.products.items()})
-        options = tuple(map(again, self._gao))
+        options = tuple(again(each) for each in self._gao)
         whole = super()._remade(base, again, points)
         return replace(whole, products=products, _sampled=False, _gao=options)
 

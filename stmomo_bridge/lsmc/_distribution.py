@@ -340,10 +340,8 @@ class Distribution(errors.Estimate):
         return refined([self], [Aim.checked(tolerance, of, at)], options)[0]
 
     def _combined(self, operation: str, other: Operand, *, swap: bool = False) -> "Distribution":
-        number, points = None, self._points
-        if isinstance(other, Distribution):
-            points = errors.common_points(self, other)
-        else:
+        number, points = None, errors.common_points(self, other)
+        if not isinstance(other, Distribution):
             other = known(other, name=checks.shown(other), source=None)
             number = None if other.stochastic else other
         left, right = (other, self) if swap else (self, other)

@@ -120,9 +120,11 @@ def varies(value: Estimate) -> bool:
     return bool(np.ptp(value.values) > 1e-9 * abs(value.values.mean()))
 
 
-def common_points(one: Estimate, other: Estimate) -> Points | None:
+def common_points(one: Estimate, other: object) -> Points | None:
     """The scenarios of two results that are to be combined, if they are refined."""
-    points = [each._points for each in (one, other) if each.stochastic]
+    points = [
+        each._points for each in (one, other) if isinstance(each, Estimate) and each.stochastic
+    ]
     if len({each and each.mark for each in points}) > 1:
         raise InputError(
             "a refined result has scenarios of its own, and these two do not share theirs; "

@@ -40,7 +40,7 @@ def _origin(leaf: Estimate) -> Origin:
     claim = leaf._claim or vars(leaf).get("_unsaved_claim")
     if claim and claim.settled:
         few = claim.take(slice(0, min(claim.nsim, 4)))
-        for part, row in enumerate(few.payoff()):
+        for part, row in enumerate(calm_payoff(few)):
             if np.allclose(row, leaf.values[: few.nsim], rtol=1e-9, atol=0):
                 return Origin(claim, part)
     raise no_law(
@@ -60,10 +60,10 @@ def _needed(root: Estimate) -> list[Estimate]:
 
 def _leaves(root: Estimate) -> Iterator[Estimate]:
     for node in _needed(root):
-        if node._stands_on() is not node or node._operation == "mean":
-            yield from _leaves(
-                node._stands_on() if node._operation != "mean" else node._operands[0]
-            )
+        if node._stands_on() is not node:
+            yield from _leaves(node._stands_on())
+        elif node._operation == "mean":
+            yield from _leaves(node._operands[0])
         elif node._operation is None:
             yield node
 
@@ -128,7 +128,7 @@ class Revaluing:
         if node._operation == "mean":
             return np.full(self._points.nsim, first.values.mean())
         with np.errstate(all="ignore"):
-            return checks.finite(node.name, arithmetic.value_of(node, {}))
+            return checks.finite(node.name, arithmetic.value_of(node, dict[Estimate, Floats]()))
 
     def _leaf(self, leaf: Estimate) -> Estimate:
         old, part = self._origins.get(leaf) or _origin(leaf)

@@ -203,7 +203,7 @@ def _labelled(value: _Value, aim: Aim, seed: int) -> _Value:
     if value._points is None:
         return value
     made = refined_record(value.provenance, aim)
-    settings = {**made.settings, "refined_nsim": value.nsim, "refined_seed": seed}
+    settings = dict(made.settings, refined_nsim=value.nsim, refined_seed=seed)
     if value._regression and isinstance(step := step_of(made), Estimated):
         order = value._regression.proxy.order
         step = Estimated(step.title, "monomials", order, True, False, True, step.earlier_shocks)

@@ -27,8 +27,8 @@ def redrawn(scenarios: Scenarios, points: Redrawing) -> Scenarios:
             return replace(made, draws=np.arange(points.nsim, dtype=np.int64) // each)
         return made
     if isinstance(scenarios, StateScenarios):
-        paths = np.arange(points.nsim, dtype=np.int64)
-        return scenarios._changed(_key=points.source(scenarios._key), _paths=paths)
+        ids = np.arange(points.nsim, dtype=np.int64)
+        return scenarios._changed(_key=points.source(scenarios._key), _paths=ids)
     if not scenarios.stochastic:
         if isinstance(scenarios, DenseScenarios):
             return widened(scenarios, points.nsim)

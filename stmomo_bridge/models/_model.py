@@ -30,7 +30,7 @@ class Model(Frozen):
     options : mapping
         Its other arguments: ``getattr(sb, constructor)(link=link, **options)`` makes it again.
     r_model : bytes or None
-        The serialised original of a model that came from R.
+        Private: the serialised original of a model that came from R.
     """
 
     name: str

@@ -212,9 +212,9 @@ def value_portfolio(
     ----------
     policies : Policies or DataFrame
         The book.
-    mortality : Mortality, or a mapping of "male" and "female" to one each
+    mortality : source of mortality, or a mapping of "male" and "female" to one each
         An ``AffineMortality``, scenarios, a forecast, a table, or an (age, year, path) array.
-    r : InterestLike
+    r : interest
         A number, a curve, a vector or (year, path) matrix from time 1, simulated short rates, or
         a ``Vasicek``, ``HullWhite`` or ``CIR`` model with its risk-neutral parameters.
     asset : GeometricBrownian or AssetPaths, optional

@@ -39,9 +39,9 @@ def compare_projections(
 
     Parameters
     ----------
-    projections : dict of Mortality, or one
+    projections : source of mortality, or a dict of such
         The projections, by name.
-    benchmark : Series, dict or Mortality
+    benchmark : Series, dict or source of mortality
         Published figures by calendar year; or death rates, from which the index is computed in
         the same way for ``years``.
     x : int

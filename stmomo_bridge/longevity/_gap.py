@@ -188,7 +188,7 @@ def life_expectancy_gap(
 
     Parameters
     ----------
-    rates : Mortality, or a dict of such by model
+    rates : source of mortality, or a dict of such by model
         Simulations give bounds, which hold parameter uncertainty too if they come from a bootstrap.
     x : float
         The exact age at the start of each year.

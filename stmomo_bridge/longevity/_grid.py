@@ -313,7 +313,7 @@ def longevity_grid(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         For a plain array, pass ``as_scenarios(array, ages=..., years=...)``.
     index : str or callable
         As in ``longevity_index``.

@@ -116,7 +116,7 @@ def longevity_index(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         A simulation, a forecast, a fit, data, a table, an affine model, or an array with ``ages``.
     index : str or callable
         "life_expectancy", "lifespan_disparity", "gini" (of the remaining lifetimes), "keyfitz"
@@ -164,7 +164,7 @@ def life_expectancy(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         A simulation, a forecast, a fit, data, a table, an affine model, or an array with ``ages``.
     T : int, optional
         Years after the date, or else the last fitted year; it may be negative. Give it or ``year``;
@@ -193,7 +193,7 @@ def lifespan_disparity(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         A simulation, a forecast, a fit, data, a table, an affine model, or an array with ``ages``.
     T : int, optional
         Years after the date, or else the last fitted year; it may be negative. Give it or ``year``;

@@ -57,7 +57,7 @@ def life_table(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         The table of scenarios has their mean survival curve from age ``x``.
     year, cohort : int, optional
         Give one of them.

@@ -132,7 +132,7 @@ class GeometricBrownian(Parametric):
             The last time, in years.
         seed : int or RandomStream, optional
             By default a new one, which the result records.
-        r : InterestLike
+        r : interest
             Interest, as in a valuation. A model has the paths of its own ``simulate`` with this
             seed, as it does in a valuation with this seed.
         r0 : float, optional

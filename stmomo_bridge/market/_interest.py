@@ -34,7 +34,7 @@ def as_rates(
 
     Parameters
     ----------
-    r : InterestLike
+    r : interest
         Continuously compounded: a number, a vector or (year, path) matrix with rows from time 1,
         a yield curve, simulated short rates, or a model of the short rate.
     nsim : int, optional

@@ -139,7 +139,7 @@ class Forecast(RateForecast):
     Attributes
     ----------
     problem : FitProblem
-        The model and the cells that it was fitted to.
+        Private: the model and the cells that it was fitted to.
     parameters : Parameters
         The fitted terms.
     setup : ProjectionSetup

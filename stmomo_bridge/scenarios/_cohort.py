@@ -57,7 +57,7 @@ def extract_cohort(
 
     Parameters
     ----------
-    table : Mortality
+    table : source of mortality
         A DataFrame by age and year, data, a rate table, a forecast, scenarios, or an array by age,
         year and any paths.
     age, period : int, optional

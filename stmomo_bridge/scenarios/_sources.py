@@ -162,7 +162,7 @@ def scenarios_from(
 
     Parameters
     ----------
-    source : Mortality
+    source : source of mortality
         Scenarios, a forecast, a fit, data, a table, an affine model or an array.
     ages, years : sequence of int, optional
         The labels of a plain array.
@@ -209,7 +209,7 @@ def as_scenarios(
 
     Parameters
     ----------
-    rates : Mortality
+    rates : source of mortality
         An (age, year, path) array starts at time 1, and is not copied; an ``xarray.DataArray``
         brings its labels. A ``LifeTable`` holds at every time, and the first year of a
         ``RateTable`` is time 0. A forecast gives its central rates. Data and fits end at time 0.

@@ -35,6 +35,23 @@ class TransitoryJumps(IndexDynamics):
         The mean size of a jump.
     sd : float, optional
         The standard deviation of its size. An estimate is at least that of an ordinary change.
+
+    Notes
+    -----
+    The model is that of Chen and Cox (2009), and the estimation is this package's own. It maximises
+    the exact likelihood of the changes from fixed starts, with a filter over the years that may
+    have been the last with no jump. It needs 10 years, and 2 more for each further index, and is
+    repeated for each draw of a bootstrap. The walk's deviation is kept above a quarter of an
+    ordinary change, as the likelihood has no bound at 0. With no jump in the data the probability
+    is near 0, and the model is a random walk. The error of the three parameters is not simulated.
+
+    For Lee-Carter, v is 1 over the mean of ``bx``. Several indexes jump together along one v, which
+    is estimated, and which a forecast's ``trends`` shows as ``jump_loading``. A mild penalty draws
+    it to the same jump at all ages, which settles it where no jump was seen.
+
+    ``trends`` shows the estimated jump of the last year as ``last_jump``. Its error is drawn as a
+    normal, and shows from the first projected year. With ``drift_uncertainty``, the drift's error
+    is that of a walk over the same years.
     """
 
     probability: float | None = None

@@ -175,20 +175,10 @@ def _year_end(data, fit, sim, curve):
 
 
 def _refined(sim):
-    few, rates = {"tolerance": 0.5, "max_nsim": 1024}, sb.Vasicek(
-        kappa=0.2, theta=0.04, sigma=0.01, r0=0.03
-    )
-    option = sb.price_gao(
-        sim, 60, 2, 0.17, sb.GeometricBrownian(sigma=0.2), rates, omega=70, order=1
-    )
-    members = sb.Members(
-        pd.DataFrame({"birth_date": ["1951-12-31"], "sex": "male", "pension": 1.0})
-    )
-    scheme = sb.value_scheme(members, sim, 0.02, date="2011-12-31", omega=66)
-    policy = sb.generate_policies(1, seed=1).to_frame().assign(age=60, sex="male", term=4.0)
-    market = {"asset": sb.GeometricBrownian(sigma=0.2), "steps_per_year": 1, "order": 1}
-    checked = sb.value_portfolio(policy, sim, r=0.02, **market).refine(0.5, max_nsim=2048)
-    return {"refined": option.refine(**few), "checked": checked, "run-off": scheme.run_off}
+    """So wild a rate leaves the proxy an error that has to be checked."""
+    rates, asset = sb.Vasicek(kappa=0.2, theta=0.04, sigma=0.3, r0=0.03), sb.GeometricBrownian
+    option = sb.price_gao(sim, 60, 2, 0.17, asset(sigma=0.2), rates, omega=70, order=1)
+    return {"refined": option.refine(0.5, max_nsim=2048)}
 
 
 def _hedges(fit):

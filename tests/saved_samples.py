@@ -178,7 +178,9 @@ def _refined(sim):
     """So wild a rate leaves the proxy an error that has to be checked."""
     rates, asset = sb.Vasicek(kappa=0.2, theta=0.04, sigma=0.3, r0=0.03), sb.GeometricBrownian
     option = sb.price_gao(sim, 60, 2, 0.17, asset(sigma=0.2), rates, omega=70, order=1)
-    return {"refined": option.refine(0.5, max_nsim=2048)}
+    members = pd.DataFrame({"birth_date": ["1951-12-31"], "sex": "male", "pension": 1.0})
+    scheme = sb.value_scheme(members, sim, 0.02, date="2011-12-31", omega=66)
+    return {"refined": option.refine(0.5, max_nsim=2048), "pooled run-off": scheme.run_off}
 
 
 def _hedges(fit):

@@ -302,6 +302,20 @@ def value_scheme(
     -------
     SchemeValue
         The liability, by member and group too, with cash flows, sensitivities and the run-off.
+
+    Notes
+    -----
+    A life meets two diagonals of the grid of ages and years, one on each side of its birthday.
+    Every member is valued payment by payment on the rates that give each diagonal its mean
+    survival. For scenarios, those present values are summed by year and by diagonal, or by pair of
+    diagonals for a couple. Along a path each sum moves with that path's survival and discount
+    factors over their means. A member's value is the mean over the same paths, and so an
+    expectation and not the value on the central path.
+
+    After time 0 the regression is on the model's state and on the value of the central projection
+    from T. Members' values and cash flows take the total as a control variate, and so add up. With
+    individual deaths, the value at T is that without them, times the ratio of the survivors' value
+    to that of the expected survivors, both on the mean rates; ``validate()`` checks the first.
     """
     members = checked_members(members, among(MemberDefaults, options))
     paid = payments(frequency=frequency, timing=timing)

@@ -199,6 +199,32 @@ def calculate_annuity(  # type: ignore[misc]
     -------
     Distribution
         The values, with standard errors, ``validate()`` and ``cash_flows()``.
+
+    Notes
+    -----
+    **Constant force.** A life between birthdays meets two rates in each calendar year. Whoever
+    reaches the end of the table gets a payment due on that day, and dies just after it.
+
+    **Uniform deaths.** A year of age has q = 1 - exp(-mu), where mu is the mean force that the life
+    meets in it, or in what is left of it at T. A life aged 65 + s survives t more years within that
+    year with chance (1 - (s + t) q) / (1 - s q). The age at which the table ends has q = 1, so its
+    deaths spread over one more year, for which ``r`` needs a rate. A temporary annuity reads one
+    more year of mortality. Each of two lives has uniform deaths of its own.
+
+    **Woolhouse.** Let E(t) be the discount factor times the expected share that is paid at t, at a
+    constant force. With m instalments in advance, the year from t is worth its amount times E(t) -
+    (E(t) - E(t + 1)) (m - 1) / 2m; in arrears m + 1 replaces m - 1. Guaranteed instalments are
+    discounted exactly. The k instalments of a part year from a to b are worth ((k + 1) E(a) + (k -
+    1) E(b)) / 2m, and in arrears the weights swap.
+
+    Interest has a constant force within each year from T, so a curve's maturities within a year are
+    passed over. Where it falls from 5% at three months to 4% at a year, that adds 0.01% to a
+    monthly annuity at 65. The Wang transform applies to the chance of reaching each birthday and
+    each New Year, and the method fills in between them.
+
+    A plain array's later principal components are left out of the state where the basis would have
+    more than 256 functions, or more than one for ten paths. A result on such an array has no
+    ``cash_flows()`` once it has been saved, as the array is not.
     """
     options.update({"close_table": close_table, "omega": omega, "pred": pred, "basis": basis})
     options.update({"order": order, "standardize": standardize})

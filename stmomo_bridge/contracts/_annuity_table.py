@@ -312,6 +312,16 @@ def annuity_table(
     -------
     AnnuityTable
         The means with their standard errors: rows x, columns T.
+
+    Notes
+    -----
+    Each cell and its error equal those of ``calculate_annuity`` without inner paths. The scenarios
+    must reach the youngest age at the last time. A cell deferred beyond the end of the table is 0.
+
+    Each cohort's values follow backwards from its last age. Cells are valued one by one, which is
+    far slower, with ``wang``, a second life of fixed age, parts of a year in ``deferred``, ``term``
+    or ``guaranteed``, uniform deaths at a fractional age, or payments within the year under a short
+    rate model.
     """
     (ages, times), asked, closure = _axes(x, T), Asked.of(options), Closure.of(options)
     inputs, (youngest, *others) = asked.read(mort_rates, ages[0], r, options)

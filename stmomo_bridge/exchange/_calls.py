@@ -42,6 +42,25 @@ def from_r(obj: object, *, series: str | None = None) -> object:
         simulation give ``Model``, ``Fit``, ``Bootstrap``, ``Forecast`` and ``Scenarios``. Lists
         are converted item by item; vectors, matrices and data frames become numbers, arrays,
         Series and DataFrames.
+
+    Notes
+    -----
+    NA becomes NaN, or None in text. Factors and dates become text, and an array of three or more
+    dimensions loses its labels. Functions, environments and S4 objects stay rpy2 objects. A fit's
+    ``fittingModel`` does not cross, and its data are cut to the fitted window. One replicate of a
+    bootstrap gives ``Parameters``.
+
+    StMoMo's objects are checked:
+
+    - A fit that failed or did not converge raises ``FitError``. To accept an unconverged one, set
+      ``fit$conv <- TRUE`` in R.
+    - A fit to unsorted or grouped ages or years raises ``DataError``. One whose exposures do not
+      suit its link is kept, with a warning.
+    - A simulation whose ``rates`` were edited gives those rates as a plain array, with a warning.
+      Such a forecast raises ``DataError``; take ``forecast$rates`` alone.
+    - StMoMo drops the index models from the simulation of a bootstrap, so they are estimated again
+      from the options in its call. If those are variables, as in ``gc.order = order``, you get a
+      warning, predictors that ignore the draw, and no inner paths.
     """
     if not is_r_object(obj):
         raise InputError(
@@ -67,6 +86,17 @@ def to_r(value: object, *, demogdata: bool = False) -> object:
     Returns
     -------
     rpy2 object
+
+    Notes
+    -----
+    A simulation goes with every rate of every path, and a ``model`` that has parameters but no
+    data. Residuals become a ``resStMoMo``, and other results go as their ``to_frame()``. A
+    DataFrame with integer columns becomes a matrix. R can refit a model that has Python functions,
+    as Plat and CBDX do, only in the Python session that sent it.
+
+    A projection with jumps or dynamics of your own goes with no model of the period indexes, as
+    StMoMo has none. Such a simulation comes back with a warning and no inner paths, and such a
+    forecast is refused.
     """
     with locked():
         if checks.flag("demogdata", demogdata):
@@ -142,6 +172,32 @@ def run_r(script: _files.File, /, *, seed: Seed = None, **values: object) -> dic
     -------
     dict
         The variables by name, converted as by ``from_r``.
+
+    Notes
+    -----
+    Each call starts afresh, in an environment of its own that ``source()`` also uses, but attached
+    packages stay attached. At the end, plot files are closed, and R's generator and the working
+    folder are put back. Warnings arrive as ``RWarning`` and errors, ``quit()`` among them, as
+    ``RError``. A variable that cannot be converted stays an rpy2 object, with a warning, and can be
+    passed to another call.
+
+    R runs inside the Python process, and starts on first use. These rules hold for every call that
+    uses it:
+
+    - Calls from several threads take turns, and leave your rpy2 converters and R's global variables
+      as they were. Once R is running, start worker processes with
+      ``multiprocessing.get_context("spawn")``, since a forked one refuses to use R.
+    - Ctrl-C raises ``KeyboardInterrupt``, and R can be used again. While R is starting, it waits
+      for the start to end. During a script's ``system()`` it stops only that command.
+    - Your signal handlers run while R works, and R stops if one raises. Python handles signals on
+      its main thread only, so R on another thread runs on.
+    - Fits and conversions run under R's standard options, whatever your ``.Rprofile`` sets. This
+      call runs under yours.
+    - R's environment variables, locale and time zone are set only while R works. Once you call rpy2
+      yourself the variables stay set, and on Windows they always do. R's library path is never set,
+      and R always has a decimal point.
+    - What your ``.Rprofile`` prints goes to standard error, unless the program has other threads
+      when R starts.
     """
     code, stream = _code(script), None if seed is None else as_stream(seed)
     with locked():

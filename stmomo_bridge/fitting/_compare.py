@@ -237,6 +237,14 @@ def compare(
     Returns
     -------
     Comparison
+
+    Notes
+    -----
+    Each back-test applies ``clip`` anew, and a default origin leaves at least ten years to fit.
+    ``rmse`` and ``bias`` are those of forecast less observed log m, where a forecast q becomes m =
+    -log(1 - q). They leave out cells with no deaths, and every other cell with weight counts alike.
+    ``coverage`` is conservative where deaths are few. With mixed links, AIC and BIC are ranked
+    within each link, with a warning.
     """
     clip = options.pop("clip", 0)
     window, dynamics = among(Window, options), among(IndexOptions, options)

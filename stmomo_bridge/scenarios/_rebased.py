@@ -329,6 +329,21 @@ def rebase(
     -------
     Scenarios, or a dict of them
         Every valuation takes them. Those of a forecast are fixed rates.
+
+    Notes
+    -----
+    - At the model's ages cohort effects follow each cohort, and the table is taken to hold those of
+      the base year.
+    - Above the model's last age the shocks fade as the improvements do.
+    - With jumps the divisor holds the mean jump, but in a simulation's years before its date it
+      holds none, as the paths do. Give the date before rebasing, so that such a base year has the
+      table's rates.
+    - Each draw of a bootstrap is divided by its own central rates, so the error of the level goes
+      and that of the trend stays.
+    - The central path of your own scenarios is the one with no shocks. If they have no inner paths,
+      it is the median at each age.
+    - A q of 1 at the table's last age stays 1. Otherwise a valuation closes the rates above that
+      age as usual.
     """
     year = checks.integer("base_year", base_year)
     taper = None if taper is None else checks.integer("taper", taper, minimum=1, maximum=OLDEST)

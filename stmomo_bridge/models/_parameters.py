@@ -94,10 +94,13 @@ def terms_of(parameters: Parameters) -> Terms:
 
 def unstacked(many: Terms, ages: Ints, years: Ints) -> list[Parameters]:
     """The parameters along the first axis of some terms, whose memory they share."""
-    terms: list[Iterable[Any]] = [
-        repeat(None) if term is None else frozen(np.ascontiguousarray(term)) for term in many
-    ]
-    return [Parameters(ages, years, *one) for one in zip(*terms)]
+
+    def rows(term: OptionalTerm) -> Iterable[Any]:
+        if term is None:
+            return repeat(None)
+        return frozen(np.ascontiguousarray(term))
+
+    return [Parameters(ages, years, *one) for one in zip(*map(rows, many))]
 
 
 def relabelled(old: Parameters, ages: Ints, years: Ints) -> Parameters:

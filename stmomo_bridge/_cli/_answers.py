@@ -10,6 +10,7 @@ import stmomo_bridge as sb
 
 from .._base.errors import warn
 from ..data._table import reading_of
+from ._options import Refinement
 
 
 class Workbook(NamedTuple):
@@ -60,6 +61,16 @@ def of_distribution(value: "sb.Distribution", **more: object) -> Answer:
     figures = {name: getattr(value, name)() for name in ("mean", "standard_error", "std")}
     figures |= {"nsim": value.nsim, "n_basis": value.n_basis, "statistics": value.statistics()}
     return Answer(value, figures | more, value.hist, reported={"result": value})
+
+
+def of_refined(
+    result: Any, refinement: Refinement, answer: Callable[[Any], Answer] = of_distribution
+) -> Answer:
+    """The answer, refined if that was asked for. A report's R code is for the result as it was."""
+    made = answer(refined := refinement.of(result))
+    if refined is result or not made.reported:
+        return made
+    return replace(made, reported={**made.reported, "unrefined": result})
 
 
 def of_table(result: Any, *measures: str, reported: bool = True) -> Answer:

@@ -51,6 +51,27 @@ def _typed(given: Texts) -> Texts:
     return texts
 
 
+def _is_value(option: Option, word: str) -> bool:
+    try:
+        option.parse(word)
+    except ValueError:
+        return False
+    return not word.startswith("--")
+
+
+def _with_values(name: str, words: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out, so such a one is given true or false."""
+    words = list(words)
+    for option in (each for each in options_of(name).values() if each.parse in _parse.ALONE):
+        flag = flag_of(option.name)
+        for at, (word, after) in enumerate(zip(words, [*words[1:], "--"])):
+            if word == flag_of(f"no_{option.name}"):
+                words[at] = f"{flag}=false"
+            elif word == flag and not _is_value(option, after):
+                words[at] = f"{flag}=true"
+    return words
+
+
 def _callback(name: str) -> Callable[..., None]:
     def callback(**given: object) -> None:
         from ._run import run
@@ -107,6 +128,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in arguments[:1] if arguments[0] in COMMANDS else COMMANDS:
         app.command(name, help=COMMANDS[name].__doc__)(_callback(name))
     app.command()(doctor)
+    if arguments[0] in COMMANDS:
+        arguments = _with_values(arguments[0], arguments)
     try:
         status = typer.main.get_command(app).main(arguments, NAME, standalone_mode=False) or 0
         print(end="", flush=True)

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import stmomo_bridge as sb
 
-from .._base.results import described, span
+from .._base.results import Result, described, span
 from ..data._axes import runs
 from ..data._by_age import in_words, points
 from ..data._table import reading_of
 from . import _inputs, _options
 from ._commands import Scheme
 
+_CURVE = "extrapolation", "ultimate forward rate", "alpha"
 PEOPLE = {"male": "men", "female": "women"}
 _MODELS = {"lc": "Lee-Carter", "rh": "Renshaw-Haberman", "cbd": "Cairns-Blake-Dowd", "plat": "Plat"}
 
@@ -20,12 +21,10 @@ def _file(table: object) -> str:
     return ", ".join(dict.fromkeys(text for label, text in reading_of(table) if label == "file"))
 
 
-def _population(source: object) -> str:
+def population(source: object) -> str:
     """Whose data they are, or what was saved."""
     if not isinstance(source, (sb.MortalityData, sb.RateTable)):
-        assert isinstance(
-            source, (sb.Fit, sb.ClassicalFit, sb.Forecast, sb.Scenarios, sb.LifeTable)
-        )
+        assert isinstance(source, Result)
         return f"the saved {described(source)[0]}"
     return ", ".join(dict.fromkeys(filter(None, (source.label, source.series)))) or _file(source)
 
@@ -34,12 +33,12 @@ def _level(options: _options.Mortality, found: object) -> str:
     """One sex's rates."""
     table = options.table
     if isinstance(found, _inputs.Rebased):
-        improved = f"improved from then on as projected for {_population(found.source)}"
+        improved = f"improved from then on as projected for {population(found.source)}"
         return (
             f"{found.table.label or _file(found.table)}, as the rates of {found.year}, {improved}"
         )
     if not table.life_table:
-        return f"the rates projected for {_population(found)}"
+        return f"the rates projected for {population(found)}"
     name = getattr(found, "label") or Path(table.life_table).name
     if table.improvement:
         return f"{name}: the table in {table.base_year}, improved from then on by the scale"
@@ -54,7 +53,13 @@ def _model(asked: Scheme, ahead: _inputs.MortalityBasis, saved: bool) -> dict[st
     fit, options = ahead.fit, asked.assumptions.mortality
     spec, projection = options.model.model, options.projection
     name = "saved" if saved else _MODELS.get(spec.name, str(spec).upper())
-    words = f"the {name} model, fitted to ages {span(fit.ages)} in {span(fit.years)}"
+    blend = next(iter(fit.values())) if isinstance(fit, _inputs.Ensembles) else fit
+    name = (
+        f"a blend of {', '.join(blend.fits)}"
+        if isinstance(blend, sb.Ensemble)
+        else f"the {name} model"
+    )
+    words = f"{name}, fitted to ages {span(fit.ages)} in {span(fit.years)}"
     if left_out := options.window.exclude_years:
         words += f", leaving out {runs(sorted(left_out))}"
     if projection.long_term_rate is not None:
@@ -62,12 +67,17 @@ def _model(asked: Scheme, ahead: _inputs.MortalityBasis, saved: bool) -> dict[st
         years = projection.convergence or 20
         words += f"; yearly improvements converge over {years} years to {rate}"
     scenarios = f"the mean of {options.simulation.nsim:,} simulated futures"
-    if isinstance(fit, sb.PopulationsFit):
-        scenarios += {
-            "correlated": ", in which men's and women's rates move together as in the data",
-            "independent": ", in which men's and women's rates move independently",
-            "common-factor": ", in which men and women share one trend",
-        }[(asked.sexes or "correlated").lower()]
+    if isinstance(fit, (sb.PopulationsFit, _inputs.Ensembles)):
+        names = {*(fit if isinstance(fit, _inputs.Ensembles) else fit.fits)}
+        whose = "men's and women's" if names == {*PEOPLE} else "the populations'"
+        scenarios += (
+            f", in which {whose} rates "
+            + {
+                "correlated": "move together as in the data",
+                "independent": "move independently",
+                "common-factor": "share one trend",
+            }[(asked.sexes or "correlated").lower()]
+        )
     return {
         "projection": words,
         "years projected": f"{ahead.h} (h), to {fit.years[-1] + ahead.h}",
@@ -84,7 +94,7 @@ def mortality(
     """Each sex's rates, or one line for both, and any model."""
     words = {f"mortality, {sex}": _level(options[sex], each) for sex, each in found.items()}
     first, *others = ahead.rates.values()
-    if others and len(set(words.values())) == 1 and not isinstance(ahead.fit, sb.PopulationsFit):
+    if others and len(set(words.values())) == 1 and not isinstance(ahead.fit, _inputs.SEVERAL_FITS):
         pair = [e.table if isinstance(e, _inputs.Rebased) else e for e in found.values()]
         if first is others[0] or _inputs.alike(*pair):
             words = {"mortality": words["mortality, male"]}
@@ -111,4 +121,5 @@ def interest(options: _options.Interest, r: object) -> dict[str, str]:
         for term in (1, 10, 30)
     )
     name = " in ".join(filter(None, (r.label, _file(r))))
-    return {"interest": f"the yield curve {name}: {rates}, compounded yearly"}
+    made = [f"; {label}: {fact}" for label, fact in described(r)[1].items() if label in _CURVE]
+    return {"interest": f"the yield curve {name}: {rates}, compounded yearly{''.join(made)}"}

@@ -1,5 +1,7 @@
 """The commands as the help shows them: each is a group of options, named after it."""
 
+from typing import Any
+
 from . import _options as shared, _parse as p
 from ._groups import Group, Option, option, switch
 
@@ -12,6 +14,10 @@ READERS = {
     "improvement": "read_improvement_scale",
     "curve": "read_yield_curve",
 }
+
+
+def _level() -> Any:
+    return option("The level of the value at risk.", p.real, default="99.5%")
 
 
 class Fit(Group):
@@ -59,6 +65,7 @@ class Annuity(Group, title="Annuity"):
     second: shared.Second
     payments: shared.Payments
     assumptions: shared.Assumptions
+    refinement: shared.Refinement
 
 
 class Validate(Group, title="Nested simulation"):
@@ -84,6 +91,7 @@ class Gao(Group, title="Option"):
     account: float = option("The account at maturity.", p.real, default="100")
     payments: shared.Payments
     assumptions: shared.Assumptions
+    refinement: shared.Refinement
 
 
 class Longevity(Group, title="Index"):
@@ -102,6 +110,7 @@ class Longevity(Group, title="Index"):
     mortality: shared.Mortality
     closure: shared.Closure
     regression: shared.Regression
+    refinement: shared.Refinement
 
 
 class Buyout(Group, title="Pension plan"):
@@ -116,6 +125,15 @@ class Buyout(Group, title="Pension plan"):
         "The series by which the pensioners die, if not the --series that values the liability."
     )
     assumptions: shared.Assumptions
+
+
+class Shortfall(Buyout, title="Pension plan"):
+    """Find a pension plan's liability less its assets in a year, with its value at risk."""
+
+    mu: float | None = option("The assets' real-world growth. Default: the interest.", p.real)
+    wang: float | None = option("The price of longevity risk in next year's liability.", p.real)
+    relative: bool | None = switch("Divide by today's liability.")
+    p: float = _level()
 
 
 class Portfolio(Group, title="Portfolio"):
@@ -155,6 +173,7 @@ class Portfolio(Group, title="Portfolio"):
     steps_per_year: int | None = option("Time steps in a year. Default: 12.", p.whole)
     rate_risk_price: float | None = option("The market price of interest risk.", p.real)
     assumptions: shared.Assumptions
+    refinement: shared.Refinement
 
 
 class Scheme(Group, title="Scheme"):
@@ -173,10 +192,7 @@ class Scheme(Group, title="Scheme"):
     )
     horizon: int | None = option("Also give the liability so many years on.", p.whole)
     central: bool | None = switch("Value on the model's central forecast, with no scenarios.")
-    sexes: str | None = option(
-        "correlated (a fit each, with the data's correlation), independent, or common-factor. "
-        "Default: correlated."
-    )
+    sexes: str | None = option(shared.SEXES_HELP)
     individual_deaths: bool | None = switch("Let each life die at random, in a small scheme.")
     heading: str | None = option("The heading of the report.", p.text, "TEXT")
     currency: str | None = option("The sign or code to write before sums, such as £.", p.text)
@@ -184,6 +200,48 @@ class Scheme(Group, title="Scheme"):
     assumptions: shared.Assumptions
     male: shared.Men
     female: shared.Women
+    refinement: shared.Refinement
+
+
+class Capital(Group, title="Capital"):
+    """Set one year's longevity capital for members or annuities, with run-off and risk margin."""
+
+    refit: bool | None = switch("Fit the model again to each simulated year's deaths.")
+    n_refits: int | None = option("About how many times. Default: 1000.", p.whole)
+    shock: float | None = option("The standard formula's fall in every q. Default: 20%.", p.real)
+    risk_margin: bool | None = switch("Leave out the run-off and the risk margin.", on=True)
+    cost_of_capital: float | None = option("The yearly cost of holding it. Default: 6%.", p.real)
+    margin_taper: float | None = option("Year t counts with this to the t. Default: 1.", p.real)
+    margin_floor: float | None = option("The least weight of a year. Default: 0.", p.real)
+    margin_basis: str | None = option(
+        "The capital that is held: standard or model. Default: standard."
+    )
+    run_off_nsim: int | None = option("The scenarios that the run-off follows.", p.whole)
+    p: float = _level()
+    book: shared.Book
+    refinement: shared.Refinement
+
+
+class Hedge(Group, title="Hedge (the best notionals, unless each instrument has its own)"):
+    """Hedge members or annuities with a longevity swap, q-forwards and S-forwards."""
+
+    swap: dict[str, Any] | None = option(
+        "An indemnity swap on the members: alone, or with fee and notional as in fee=4%.", p.terms
+    )
+    q_forward: list[dict[str, str]] | None = option(
+        "A q-forward, such as age=75,year=2036 or age=70-79,maturity=10, with any of sex, "
+        "fixed_rate, wang and notional. May be repeated.",
+        p.pairs,
+        many=True,
+    )
+    s_forward: list[dict[str, str]] | None = option(
+        "An S-forward, such as age=65,maturity=20, likewise.", p.pairs, many=True
+    )
+    horizon: int | str = option("Judge it so many years on.", p.horizon, default="run-off")
+    individual_deaths: bool | None = switch("Let each life die at random, in a small scheme.")
+    p: float = _level()
+    reference: shared.Reference
+    book: shared.Book
 
 
 class Read(shared.Layout, title="Reading"):
@@ -200,13 +258,14 @@ class Read(shared.Layout, title="Reading"):
 
 
 MODELLING: list[type[Group]] = [Fit, Compare, Forecast]
-VALUING: list[type[Group]] = [Scheme, Annuity, Gao, Longevity, Buyout, Portfolio, Validate, Report]
+ON_MEMBERS: list[type[Group]] = [Scheme, Capital, Hedge]
+VALUING = [*ON_MEMBERS, Annuity, Gao, Longevity, Buyout, Shortfall, Portfolio, Validate, Report]
 COMMANDS = {each.__name__.lower(): each for each in MODELLING + VALUING + [Read]}
 
 
 def argument_of(name: str) -> str:
     """The option that a command takes with no flag."""
-    return "members" if COMMANDS[name] is Scheme else "files"
+    return "members" if COMMANDS[name] in ON_MEMBERS else "files"
 
 
 def options_of(name: str) -> dict[str, Option]:

@@ -1,8 +1,7 @@
 """From options to the library's data, fits, scenarios and interest."""
 
-import inspect
 import sys
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -10,21 +9,18 @@ from typing import Any, NamedTuple, TypeVar
 
 import stmomo_bridge as sb
 
-from .._base import checks
 from .._base.dates import calendar_time, valuation_date
 from .._base.errors import InputError, held_back
 from .._base.results import described
 from .._base.streams import RandomStream, position_of
-from ..models import _standard
-from . import _options, _parse
+from . import _options
 from ._answers import Answer
-from ._commands import Read
 from ._groups import Texts
+from ._making import ensemble, interest, model, side_file
 from ._sources import FOR_COUNTS, is_saved, read_file, source, unusable
-from ._wording import flag_of, say, spoken_as
+from ._wording import say, spoken_as
 
 _T = TypeVar("_T")
-_SHORT_RATES = {"vasicek": "Vasicek", "cir": "CIR", "hull-white": "HullWhite"}
 _OLDEST_KEPT = 20
 """A closure reads fewer of a table's last ages than this."""
 
@@ -44,12 +40,17 @@ class MortalityBasis(NamedTuple):
     h: int = 0
     """The years that the fit was projected for."""
 
+    @property
+    def reported_fit(self) -> Any:
+        """The fit, if a report can show it."""
+        return None if isinstance(self.fit, Ensembles) else self.fit
+
     def behind(self, answer: Answer) -> Answer:
         """An answer that was computed on these rates, saying so."""
         basis: dict[str, object] = {"mortality": self.description, **answer.basis}
         if position_of(self.stream):
             basis["seed"] = self.stream.seed
-        reported = answer.reported and {**answer.reported, "fit": self.fit}
+        reported = answer.reported and {**answer.reported, "fit": self.reported_fit}
         return replace(answer, basis=basis, reported=reported).on(*self.tables)
 
 
@@ -68,6 +69,26 @@ class Couple(BySeries):
     kind, correlated, shares = "independent", True, True
 
 
+class Ensembles(dict[str, "sb.Ensemble"]):
+    """An ensemble for each series. Nothing ties the shocks of one to another's."""
+
+    def __init__(self, fits: Mapping[str, "sb.Ensemble"]) -> None:
+        super().__init__(fits)
+        first = next(iter(fits.values()))
+        self.ages, self.years = first.ages, first.years
+        if any(each.years[-1] != first.years[-1] for each in fits.values()):
+            raise InputError("the populations' data end in different years; choose the --years")
+
+    def forecast(self, h: int, **options: Any) -> dict[str, object]:
+        return {name: each.forecast(h, **options) for name, each in self.items()}
+
+    def simulate(self, nsim: int, h: int, seed: RandomStream, **options: Any) -> dict[str, object]:
+        return {name: each.simulate(nsim, h, seed, **options) for name, each in self.items()}
+
+
+SEVERAL_FITS = sb.PopulationsFit, Ensembles
+
+
 class Rebased(NamedTuple):
     """A life table and its year, with what its improvements are to come from."""
 
@@ -76,59 +97,23 @@ class Rebased(NamedTuple):
     year: int
 
 
-def _keys(
-    flag: str, function: Callable[..., object], given: Collection[str], *own: str
-) -> list[str]:
-    """The keywords that a user may give. Others are refused, as is the lack of a needed one."""
-    known = {k: v for k, v in inspect.signature(function).parameters.items() if k not in own}
-    for name in given - known.keys():
-        raise InputError(f"{flag} has no argument {name!r}; it takes {', '.join(known) or 'none'}")
-    if lacking := [k for k, v in known.items() if v.default is v.empty and k not in given]:
-        raise InputError(f"{flag} lacks {', '.join(lacking)}; write name:{lacking[0]}=VALUE,...")
-    return list(known)
-
-
-def made(flag: str, maker: Callable[..., _T], arguments: Mapping[str, object], **own: object) -> _T:
-    """``maker(**own, **arguments)``, where the arguments are the user's."""
-    keys = _keys(flag, maker, arguments, *own)
-    try:
-        with spoken_as(**{key: f"{key}=" for key in keys}):
-            return maker(**own, **arguments)
-    except InputError as error:
-        raise InputError(f"in {flag}, {error}", error.argument) from None
-
-
-def model(spec: _parse.Spec, link: str | None) -> "sb.Model":
-    """A standard model. A link among its arguments wins."""
-    maker = getattr(_standard, checks.choice("--model", spec.name, _standard.STANDARD_MODELS))
-    return made(f"--model {spec.name}", maker, ({"link": link} if link else {}) | spec.arguments)
-
-
-def side_file(
-    name: str,
-    reader: Callable[..., _T],
-    path: str,
-    options: Mapping[str, object] | None,
-    **flags: str,
-) -> _T:
-    """The file of ``--NAME``, read as ``--NAME-options`` says, or as other ``flags`` do."""
-    flag, arguments = f"--{name}-options", dict[str, Any](options or {})
-    if "exponential" in arguments:
-        arguments["exponential"] = _parse.plain(arguments["exponential"])
-    for key in arguments.keys() & {"per", "ages", "where"}:
-        if not isinstance(arguments[key], str):
-            continue
-        alike = Read.options()[key]._replace(name=f"{name}_options {key}=")
-        arguments[key] = alike.parsed(arguments[key])
-    keys = _keys(flag, reader, arguments, "path")
-    with spoken_as(**{key: f"{flag} {key}=" for key in keys} | flags):
-        return reader(path, **arguments)
-
-
 def fitted(found: object, window: _options.Window, chosen: _options.Model) -> Any:
     """A fit of the data, or the one that was saved."""
     options = window.given() | chosen.given("engine")
     unfitted = isinstance(found, (sb.MortalityData, BySeries))
+    if chosen.model.name != "ensemble":
+        chosen.refuse("without --model ensemble", "ensemble_models")
+    elif isinstance(found, sb.MortalityData):
+        return ensemble(found, chosen, options)
+    elif isinstance(found, BySeries) and found.kind == "independent" and not found.correlated:
+        return Ensembles({name: ensemble(data, chosen, options) for name, data in found.items()})
+    elif isinstance(found, BySeries):
+        raise InputError(
+            "an ensemble is of one population, so it cannot move two together; choose one --model "
+            "or, for members, add --sexes independent, which understates their risk"
+        )
+    elif isinstance(found, sb.RateTable):
+        raise InputError("--model ensemble needs deaths and exposures, and not --death-rates")
     if unfitted and chosen.engine is None and sys.stderr.isatty():
         say("fitting with StMoMo if R has it; --engine native is far faster")
     if isinstance(found, sb.MortalityData):
@@ -141,7 +126,7 @@ def fitted(found: object, window: _options.Window, chosen: _options.Model) -> An
         window.refuse("on a fit to rates", "clip", "zero_cohorts")
         chosen.refuse("on a fit to rates", "engine")
         return sb.fit_classical(model(chosen.model, chosen.link), found, **options)
-    if not isinstance(found, (sb.Fit, sb.ClassicalFit)):
+    if not isinstance(found, (sb.Fit, sb.ClassicalFit, sb.Ensemble)):
         raise unusable(found, "data or a fit")
     for group in (window, chosen):
         group.refuse("on a saved fit")
@@ -197,7 +182,7 @@ def _scale(options: _options.Mortality, path: str, sex: str | None) -> "sb.Impro
     return _side_table("improvement", sb.read_improvement_scale, path, own, series)
 
 
-def _in_series(read: Callable[[_options.Data], _T], data: _options.Data, sex: str | None) -> _T:
+def in_series(read: Callable[[_options.Data], _T], data: _options.Data, sex: str | None) -> _T:
     if data.series or not sex:
         return read(data)
     return _of_series(lambda series: read(replace(data, series=series)), sex)
@@ -217,9 +202,7 @@ def _base_table(options: _options.Mortality, path: str, sex: str | None) -> "sb.
         flags = {"year": "--table-year", "issue_age": "--issue-age"}
         rates = _side_table("table", sb.read_life_table, path, chosen, sex or data.series, **flags)
     else:
-        rates = _in_series(
-            lambda own: read_file(sb.read_life_table, own, path, **chosen), data, sex
-        )
+        rates = in_series(lambda own: read_file(sb.read_life_table, own, path, **chosen), data, sex)
     with spoken_as(years="--age-rating", factor="--table-scale"):
         rates = rates.shift(table.age_rating) if table.age_rating else rates
         return rates if table.table_scale is None else rates.scale(table.table_scale)
@@ -264,7 +247,9 @@ def _resampled(fit: Any, simulation: _options.Simulation, stream: RandomStream) 
     if (count := simulation.bootstrap) is None:
         return fit, simulation.nsim
     if not isinstance(fit, sb.Fit):
-        raise InputError("--bootstrap needs the deaths and exposures of one population")
+        raise InputError(
+            "--bootstrap needs the deaths and exposures of one population, and one model"
+        )
     if count < 1 or simulation.nsim % count:
         raise InputError(f"--bootstrap must divide --nsim, {simulation.nsim}; got {count}")
     return sb.bootstrap(fit, count, seed=stream), simulation.nsim // count
@@ -282,7 +267,7 @@ def read(
         return _life_table(options, table.life_table, reach, sex, youngest)
     if not table.life_table:
         table.refuse("without --life-table")
-    found = _in_series(lambda data: source(data, options.window), options.data, sex)
+    found = in_series(lambda data: source(data, options.window), options.data, sex)
     if not table.life_table:
         return found
     table.refuse("with --rebase", "improvement", "improvement_options", "improvement_rate")
@@ -320,7 +305,7 @@ def read_couple(options: _options.Mortality, reach: Reach, second: _options.Seco
 
 
 def _described(source: Any) -> str:
-    if isinstance(source, BySeries):
+    if isinstance(source, (BySeries, Ensembles)):
         return "; ".join(map(_described, source.values()))
     title, facts = described(source)
     known = [f"{name} {facts[name]}" for name in ("ages", "years") if name in facts]
@@ -337,21 +322,30 @@ def alike(one: object, other: object) -> bool:
     return one is other
 
 
+def _sharing(found: BySeries) -> dict[str, str]:
+    """For each series, the one whose fit it takes: the first that has the same data."""
+    data = {name: e.source if isinstance(e, Rebased) else e for name, e in found.items()}
+    return {
+        name: next(n for n in data if n == name or found.shares and alike(data[n], own))
+        for name, own in data.items()
+    }
+
+
 def _modelled(found: Any) -> Any:
     """What the model is fitted to."""
     if not isinstance(found, BySeries):
         return found.source if isinstance(found, Rebased) else found
     sources = copy(found)
-    sources.update({name: _modelled(each) for name, each in found.items()})
-    first, *rest = sources.values()
-    return first if found.shares and all(alike(first, each) for each in rest) else sources
+    sources.clear()
+    sources.update({name: _modelled(found[name]) for name in _sharing(found).values()})
+    return next(iter(sources.values())) if found.shares and len(sources) == 1 else sources
 
 
 def _levelled(found: Any, futures: Any, table: _options.Table) -> Any:
     """The future rates of each series, at the level of its table if it has one."""
     if isinstance(found, BySeries):
         own = futures if isinstance(futures, Mapping) else dict.fromkeys(found, futures)
-        return {name: _levelled(each, own[name], table) for name, each in found.items()}
+        return {name: _levelled(found[name], own[n], table) for name, n in _sharing(found).items()}
     if not isinstance(found, Rebased):
         return futures
     return sb.rebase(futures, found.table, base_year=found.year, **table.given("taper"))
@@ -386,7 +380,7 @@ def projected(
     levels, modelled = [e for e in _parts(found) if isinstance(e, Rebased)], _modelled(found)
     tables = *_parts(modelled), *(each.table for each in levels)
     words = "".join(f"{_described(e.table)}, in {e.year}, improved by " for e in levels[:1])
-    fixed = (sb.LifeTable, sb.Scenarios, sb.Forecast)
+    fixed = (sb.LifeTable, sb.Scenarios, sb.Forecast, sb.EnsembleForecast)
     if (table.life_table and not table.rebase) or all(
         isinstance(e, fixed) for e in _parts(modelled)
     ):
@@ -413,30 +407,6 @@ def projected(
             )
     rates = _levelled(found, futures, table)
     return MortalityBasis(rates, fit, stream, words + _described(fit), tables, h)
-
-
-def interest(options: _options.Interest) -> Any:
-    """A rate, a curve or a short-rate model."""
-    spec, curve = options.short_rate, None
-    if spec is None or spec.name != "vasicek":
-        options.refuse("without --short-rate vasicek", "scheme")
-    if options.curve is None:
-        options.refuse("without --curve", "curve_options")
-    else:
-        curve = side_file("curve", sb.read_yield_curve, options.curve, options.curve_options)
-    own = {"curve": curve} if spec and spec.name == "hull-white" else {}
-    chosen = options.given("rate", "annual_rate", "curve", "short_rate").keys() - own.keys()
-    if len(chosen) > 1:
-        raise InputError(f"{' and '.join(sorted(map(flag_of, chosen)))} both set the interest")
-    if options.annual_rate is not None:
-        with spoken_as(rate="--annual-rate"):
-            return sb.annual_effective(options.annual_rate)
-    if spec is None:
-        return (options.rate or 0.0) if curve is None else curve
-    if own and curve is None:
-        raise InputError("--short-rate hull-white needs --curve, the yield curve that it fits")
-    maker = getattr(sb, _SHORT_RATES[checks.choice("--short-rate", spec.name, _SHORT_RATES)])
-    return made(f"--short-rate {spec.name}", maker, spec.arguments, **own)
 
 
 def assumed(

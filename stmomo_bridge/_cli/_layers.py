@@ -10,7 +10,7 @@ from . import _options
 from ._groups import Texts
 from ._wording import as_typed, flag_of
 
-_CURVE = {"curve", "curve_options"}
+_CURVE = {"curve", "curve_options", "extrapolate"}
 _MODELLED = {"files", "death_rates", "object", "ungroup", "last_age", "central", "sexes"}.union(
     *(group.options() for group in (_options.Window, _options.Model, _options.Projection))
 )
@@ -19,8 +19,11 @@ _WAYS: list[dict[str, set[str]]] = [
     {"improvement": {"improvement_options"}, "improvement_rate": set(), "rebase": {"taper"}},
     {"files": set(), "death_rates": set()},
     {"horizon": set(), "year": set()},
+    {"members": _options.FOR_MEMBERS, "age": _options.FOR_ANNUITIES},
 ]
 """Options that exclude each other, each with those that serve only it."""
+_SWITCHED = {"refit": {"n_refits"}, "refine": {"max_nsim"}, "risk_margin": set(_options.MARGIN)}
+"""The options that go when a switch is turned off."""
 
 
 def _is_set(texts: Texts, name: str) -> bool:
@@ -45,13 +48,21 @@ def _rivals(under: Texts, over: Texts) -> Iterator[str]:
             yield from (name, *ways[name])
     if "short_rate" in over and model != "vasicek":
         yield "scheme"
+    if "model" in over and not over["model"].strip().lower().startswith("ensemble"):
+        yield "ensemble_models"
+    if _is_set(over, "refit"):
+        yield from ("refine", *_SWITCHED["refine"])
+    for name in _SWITCHED.keys() & over.keys():
+        yield from () if _is_set(over, name) else _SWITCHED[name]
 
 
 def _displaced(under: Texts, over: Texts, command: str) -> set[str]:
     gone = set(_rivals(under, over))
+    if "age" in over and any(name.startswith(_options.SEXES) for name in under):
+        warn("the settings under [male] and [female] are for members, and are not used with --age")
     unmodelled = "rebase" in gone and _is_set(under, "rebase")
     kept = {name: text for name, text in under.items() if name not in gone} | over
-    random = command in ("buyout", "portfolio") or "short_rate" in kept
+    random = command in ("buyout", "shortfall", "portfolio") or "short_rate" in kept
     random = random or _is_set(kept, "individual_deaths")
     if unmodelled:
         gone |= _MODELLED

@@ -5,10 +5,9 @@ import pandas as pd
 import stmomo_bridge as sb
 
 from .._base.dates import valuation_date
-from .._base.errors import InputError
 from ..fitting._terms import labelled_terms
-from . import _inputs
-from ._answers import Answer
+from . import _inputs, _making
+from ._answers import Answer, of_table
 from ._commands import Compare, Fit, Forecast
 from ._sources import source, unusable
 
@@ -17,6 +16,8 @@ _USUAL_YEARS = 50
 
 def fit(asked: Fit) -> Answer:
     result = _inputs.fitted(found := source(asked.data, asked.window), asked.window, asked.model)
+    if isinstance(result, sb.Ensemble):
+        return of_table(result, "method", "weights", "errors", reported=False).on(found)
     measures = ("npar", "nobs", "loglik", "deviance", "aic", "bic")
     figures = {name: getattr(result, name) for name in measures if hasattr(result, name)}
     terms = pd.concat(labelled_terms(result.model, [result.parameters]), names=["term", "label"])
@@ -25,17 +26,13 @@ def fit(asked: Fit) -> Answer:
 
 
 def compare(asked: Compare) -> Answer:
-    models = [_inputs.model(spec, asked.link) for spec in asked.models]
-    names = [model.name for model in models]
-    labels = [n if names.count(n) == 1 else str(spec) for n, spec in zip(names, asked.models)]
-    if len(set(labels)) < len(labels):
-        raise InputError(f"--models names one model twice: {', '.join(labels)}")
+    models = _making.named_models("--models", asked.models, asked.link)
     if not isinstance(found := source(asked.data, asked.window), sb.MortalityData):
         raise unusable(found, "deaths and exposures")
     options = (
         asked.window.given() | asked.given("h", "origins") | _inputs.dynamics(asked.projection)
     )
-    result = sb.compare(dict(zip(labels, models)), found, **options)
+    result = sb.compare(models, found, **options)
     backtest = {"backtest": result.backtest()} if result.origins.size else {}
     return Answer(result, {"models": result.to_frame(), **backtest}, result.plot).on(found)
 

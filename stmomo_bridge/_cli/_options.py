@@ -84,9 +84,13 @@ class Window(Group, title="Cells to fit"):
 
 class Model(Group, title="Model"):
     model: Spec = option(
-        "lc, rh, apc, cbd, m6, m7, m8, plat or cbdx, with any arguments as in m8:xc=89.",
+        "lc, rh, apc, cbd, m6, m7, m8, plat or cbdx, with any arguments as in m8:xc=89; or "
+        "ensemble, a blend of several, with any of method and h as in ensemble:method=ridge.",
         p.spec,
         default="lc",
+    )
+    ensemble_models: list[Spec] | None = option(
+        "The models of an ensemble. Default: lc,apc,rh,cbd,m7,plat.", p.specs
     )
     link: str | None = option("log or logit. Default: StMoMo's for the model.")
     engine: str | None = option(
@@ -154,7 +158,16 @@ class Interest(Group, title="Interest (one of these; by default none)"):
     annual_rate: float | None = option("An annual effective rate.", p.real)
     curve: str | None = option("A yield curve (EIOPA, CSV or Excel).", p.path)
     curve_options: dict[str, str] | None = option(
-        "How to read it: curve, sheet, kind, compounding, columns, where, per, decimal.", p.pairs
+        "How to read it: curve, sheet, compounding, columns, where, per, decimal; kind (zero, "
+        "discount or par), and the frequency and credit_adjustment of swap rates.",
+        p.pairs,
+    )
+    extrapolate: Spec | None = option(
+        "Lead it to an ultimate forward rate, as in smith-wilson:ufr=3.3%,last=20, with any alpha "
+        "and convergence; or first-smoothing-point, with any alpha, and llfr or weights such as "
+        "weights:20=0.4,weights:30=0.6.",
+        p.spec,
+        "METHOD",
     )
     short_rate: Spec | None = option(
         "vasicek or cir with kappa, theta, sigma and r0, as in cir:kappa=0.2,theta=0.04,...; "
@@ -167,7 +180,8 @@ class Interest(Group, title="Interest (one of these; by default none)"):
 class Regression(Group, title="Regression"):
     basis: str | None = option("monomials, hermite, laguerre, chebyshev or legendre.")
     order: int | str = option(
-        "The order of the basis, or auto to choose it by cross-validation.",
+        "The order of the basis, or auto to choose it by cross-validation (capital and hedge "
+        "keep the library's order unless this is given).",
         p.degree,
         default="auto",
     )
@@ -177,6 +191,23 @@ class Regression(Group, title="Regression"):
         "antithetic, control, sobol or a list of them; quadrature; or auto."
     )
     n_inner: int | None = option("Inner paths in each scenario.", p.whole)
+
+
+class Refinement(Group, title="Refinement"):
+    refine: float | bool | None = option(
+        "Value it again on evenly spread scenarios, until the 95% interval is within this share "
+        "of the figure. Alone: 0.0001.",
+        p.tolerance,
+    )
+    max_nsim: int | None = option("The most scenarios for that. Default: 1048576.", p.whole)
+
+    def of(self, result: Any) -> Any:
+        """The result, refined if that was asked for."""
+        if self.refine is None or self.refine is False:
+            self.refuse("without --refine", "max_nsim")
+            return result
+        tolerance = () if self.refine is True else (self.refine,)
+        return result.refine(*tolerance, **self.given("max_nsim"))
 
 
 class Assumptions(Group):
@@ -207,14 +238,43 @@ class Payments(Group, title="Payments"):
     escalation: float | None = option("The yearly rise of the payments.", p.real)
 
 
-class Second(Group, title="A second life"):
+class BookPayments(Payments, title="Payments (members take only the first two)"):
+    timing: str | None = option("arrears or advance. Default: advance for members, else arrears.")
+    frequency: int | None = option("Instalments a year. Default: 12 for members, else 1.", p.whole)
+
+
+class SecondLife(Group, title="A second life, beside --age (its share is --reversion, or 1)"):
     second_age: float | None = option("Its exact age at the valuation date.", p.number)
-    reversion: float | None = option("What the second life alone gets. Default: 1.", p.real)
     second_series: str | None = option(
         "Its series, such as female, in the same files. Default: the first life's rates."
     )
     second_table: str | None = option("Its life table, if not in the file --life-table.", p.path)
     second_improvement: str | None = option("Its scale, if not in the file --improvement.", p.path)
+
+
+class Second(SecondLife, title="A second life"):
+    reversion: float | None = option("What the second life alone gets. Default: 1.", p.real)
+
+    @property
+    def has_own_mortality(self) -> bool:
+        """Whether it is given other rates than the first life's."""
+        return bool(self.given("second_series", "second_table", "second_improvement"))
+
+
+class Reference(Group, title="The population of the forwards, for basis risk"):
+    reference_files: list[str] | None = option(
+        "A nation's deaths and then exposures, where --files are the scheme's own.",
+        p.path,
+        many=True,
+    )
+    reference_series: str | None = option("Its series, in those files or else in --files.")
+    reference_options: dict[str, str] | None = option(
+        "How to read them: sheet, columns, where, decimal, exposure_type, file_kind, per.", p.pairs
+    )
+    populations: str | None = option(
+        "correlated (a fit each, with the data's correlation) or common-factor. "
+        "Default: as --sexes."
+    )
 
 
 class Membership(Group, title="Members"):
@@ -243,6 +303,10 @@ class Membership(Group, title="Members"):
 
 
 SEXES = "male", "female"
+SEXES_HELP = (
+    "correlated (a fit each, with the data's correlation), independent, or common-factor. "
+    "Default: correlated."
+)
 BY_SEX = (
     "files series life_table table_year table_options table_scale age_rating base_year "
     "improvement improvement_options improvement_rate"
@@ -270,6 +334,32 @@ if TYPE_CHECKING:
 else:
     Men = _of_one_sex("male", "Men only")
     Women = _of_one_sex("female", "Women only")
+
+
+class Book(Group, title="Members, or annuities"):
+    """Who is paid, and on what basis."""
+
+    members: str | None = option(
+        "The members, in CSV or Excel. Default: a made-up scheme, unless you give --age.", p.path
+    )
+    age: list[float] | None = option("In place of members, annuitants' exact ages today.", p.ages)
+    amounts: list[float] | None = option("Their pensions a year. Default: 1.", p.reals, "X,X")
+    sexes: str | None = option(SEXES_HELP)
+    heading: str | None = option("The heading of the report.", p.text, "TEXT")
+    currency: str | None = option("The sign or code to write before sums, such as £.", p.text)
+    payments: BookPayments
+    second: SecondLife
+    membership: Membership
+    assumptions: Assumptions
+    male: Men
+    female: Women
+
+
+MARGIN = "cost_of_capital", "margin_taper", "margin_floor", "margin_basis", "run_off_nsim"
+FOR_ANNUITIES = {"age", "amounts", *Payments.options(), *SecondLife.options()}
+FOR_ANNUITIES -= {"timing", "frequency"}
+FOR_MEMBERS = {"members", "sexes", "individual_deaths", "swap", *Membership.options()}
+FOR_MEMBERS = FOR_MEMBERS.union(Men.options(), Women.options()) - {"reversion"}
 
 
 class Session(Group, title="Settings and output"):

@@ -153,6 +153,34 @@ def arguments(given: str) -> dict[str, object]:
     return {key.replace("-", "_"): plain(value) for key, value in pairs(given).items()}
 
 
+def tolerance(given: str) -> float | bool:
+    """A number, or true for the library's own."""
+    try:
+        return _WORDS[given.lower()] if given.lower() in _WORDS else real(given)
+    except ValueError:
+        raise ValueError("a tolerance such as 0.001, or given alone") from None
+
+
+def terms(given: str) -> dict[str, object] | None:
+    """As ``arguments``. True stands for the usual ones, and false for no contract."""
+    if given.lower() in _WORDS:
+        return {} if switch(given) else None
+    return arguments(given)
+
+
+def horizon(given: str) -> int | str:
+    """A whole number, or ``"run-off"``."""
+    try:
+        return "run-off" if given.lower() == "run-off" else whole(given)
+    except ValueError:
+        raise ValueError("a whole number, or run-off") from None
+
+
+def ages(given: str) -> list[int] | list[float]:
+    """As ``labels``, or ages with fractions and commas between them."""
+    return reals(given) if "." in given else labels(given)
+
+
 def spec(given: str) -> Spec:
     """A name, alone or with arguments."""
     name, _, rest = given.partition(":")
@@ -167,6 +195,8 @@ def specs(given: str) -> list[Spec]:
     return [spec(part) for part in re.split(r",(?=[^,=:]*(?::|,|$))", given)]
 
 
+ALONE = tolerance, terms
+"""The kinds of value that may be left out, which then is true."""
 METAVARS: dict[Callable[[str], object], str] = {
     path: "FILE",
     whole: "N",
@@ -177,6 +207,10 @@ METAVARS: dict[Callable[[str], object], str] = {
     date: "DATE",
     labels: "RANGE",
     exact_ages: "RANGE",
+    ages: "RANGE",
+    horizon: "N",
+    tolerance: "[X]",
+    terms: "[KEY=VALUE]",
     codes: "COLUMN:CODE=WORD",
     order: "P,D,Q",
     pairs: "KEY=VALUE",

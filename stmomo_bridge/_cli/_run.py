@@ -12,7 +12,7 @@ from .._base.errors import BridgeWarning, InputError
 from .._base.installation import pip
 from .._base.parallel import resources
 from . import _output, _parse
-from ._commands import COMMANDS, MODELLING, VALUING, Scheme, argument_of, options_of
+from ._commands import COMMANDS, MODELLING, ON_MEMBERS, VALUING, argument_of, options_of
 from ._groups import Texts
 from ._layers import typed_over
 from ._options import Session
@@ -30,6 +30,7 @@ _ALIASES = {
     "c": "conversion_rate",
     "n_representative": "representatives",
     "exact": "affine_exact",
+    "tolerance": "refine",
     "data.ungroup()": "ungroup",
 }
 """The library's arguments and calls whose options have other names."""
@@ -37,6 +38,7 @@ _READERS = {
     "read_rates": "--death-rates",
     "read_life_table": "--life-table",
     "read_rds": "a name that ends in .rds or .RData, as FILES",
+    "curve.extrapolate('smith-wilson', ufr=...)": "--extrapolate smith-wilson:ufr=...",
 }
 _CONNECTION_SECONDS = 10
 
@@ -106,7 +108,7 @@ def run(name: str, texts: Texts) -> None:
     """Run a command, and print and write its answer if it returns one."""
     with _hearing() as heard:
         if Session.filled(texts).settings:
-            texts = typed_over(read_settings(texts["settings"], name), texts, name)
+            texts = typed_over(read_settings(texts["settings"], name, texts), texts, name)
         _run(name, texts, heard)
 
 
@@ -116,11 +118,11 @@ def _run(name: str, texts: Texts, heard: list[str]) -> None:
     if name == "report" and not any(path.lower().endswith(".html") for path in outputs):
         raise InputError("report needs the page to write; add --out report.html")
     home = "_values" if command in VALUING else "_models" if command in MODELLING else "_read"
-    home = "_scheme" if command is Scheme else home
+    home = f"_{name}" if command in ON_MEMBERS else home
     work = getattr(module := importlib.import_module(f".{home}", __package__), name)
-    if command is Scheme:
+    if command in ON_MEMBERS:
         texts = module.with_sample(texts)
-        work = partial(work, texts=texts, outputs=outputs)
+        work = partial(work, texts=texts)
     _output.check_outputs(outputs, files, reports=command in VALUING)
     with spoken_as(**flags_of(name)), ExitStack() as stack:
         client = stack.enter_context(_client(session.scheduler)) if session.scheduler else None

@@ -2,8 +2,9 @@
 
 import datetime
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,13 @@ from .._base.errors import InputError, warn
 from .._base.results import Facts
 from .._report import _scheme_tables as tables
 from ..books._members import unstated
-from . import _basis_words, _inputs, _options, _output
+from . import _basis_words, _inputs, _making, _options, _output
 from ._answers import Answer, Workbook
 from ._commands import Scheme
 from ._groups import Texts
 from ._wording import flag_of, spoken_as
 
-_TOGETHER = {
+TOGETHER = {
     "correlated": ("independent", True),
     "independent": ("independent", False),
     "common-factor": ("acf", True),
@@ -31,6 +32,29 @@ _TOGETHER = {
 _MORTALITY = {"files", "death_rates", "life_table"}
 _INTEREST = {"rate", "annual_rate", "curve", "short_rate"}
 _SAMPLE_SIZE, _SAMPLE_RATING = 2000, -3
+
+
+class Beside(NamedTuple):
+    """Other populations to project with the members', and how far their rates must reach."""
+
+    found: Mapping[str, object] = {}
+    reach: _inputs.Reach = lambda last, origin: 0
+    together: str | None = None
+
+
+class SchemeBasis(NamedTuple):
+    """What members are valued on. ``ahead`` has the rates of any populations beside theirs too."""
+
+    ahead: _inputs.MortalityBasis
+    rates: Mapping[str, Any]
+    r: Any
+    options: dict[str, Any]
+    words: dict[str, str]
+
+    def worded(self, own: Mapping[str, object]) -> dict[str, object]:
+        """A result's basis, in the words of the options where they say more."""
+        kept = {k: v for k, v in own.items() if k not in self.words and "mortality" not in k}
+        return {**kept, **self.words}
 
 
 def _has_mortality(texts: Texts) -> bool:
@@ -76,7 +100,7 @@ def _warn_of_overruled(members: "sb.Members", given: Collection[str]) -> None:
             )
 
 
-def _members(asked: Scheme, date: datetime.date) -> "sb.Members":
+def members_of(asked: Scheme, date: datetime.date) -> "sb.Members":
     given = asked.membership
     if asked.members is None:
         given.refuse("on the made-up scheme; name your MEMBERS")
@@ -86,7 +110,7 @@ def _members(asked: Scheme, date: datetime.date) -> "sb.Members":
     if "member_columns" in options:
         options["columns"] = options.pop("member_columns")
     flags = {name: flag_of(name) for name in given.options()} | {"columns": "--member-columns"}
-    members = _inputs.side_file("members", sb.read_members, asked.members, options, **flags)
+    members = _making.side_file("members", sb.read_members, asked.members, options, **flags)
     _warn_of_overruled(members, options)
     return members
 
@@ -118,7 +142,7 @@ def _read(texts: Texts, sex: str, reach: _inputs.Reach, youngest: int) -> object
 
 
 def _sources(
-    asked: Scheme, texts: Texts, members: "sb.Members"
+    asked: Scheme, texts: Texts, members: "sb.Members", further: _inputs.Reach
 ) -> tuple[_inputs.Couple, _inputs.Reach]:
     """What was read for each sex that has lives, and how far its rates must reach."""
     for name in (
@@ -130,24 +154,27 @@ def _sources(
     youngest = math.floor(calendar_time(valuation_date(texts["date"])) - 1970 - born / 365.2425) - 1
     youngest = min(youngest, tables.AGE - max(tables.AFTER))
 
-    def reach(last: int, _: int) -> int:
-        return min(last, asked.assumptions.closure.omega) - youngest + (asked.horizon or 0)
+    def reach(last: int, origin: int) -> int:
+        own = min(last, asked.assumptions.closure.omega) - youngest + (asked.horizon or 0)
+        return max(own, further(last, origin))
 
     living = {*rows["sex"].unique(), *rows["spouse_sex"][wed].unique()}
     found = _inputs.Couple(
         {sex: _read(texts, sex, reach, youngest) for sex in _options.SEXES if sex in living}
     )
-    together = checks.choice("--sexes", asked.sexes or "correlated", _TOGETHER)
-    found.kind, found.correlated = _TOGETHER[together]
+    together = checks.choice("--sexes", asked.sexes or "correlated", TOGETHER)
+    found.kind, found.correlated = TOGETHER[together]
+    found.correlated &= not asked.central
     return found, reach
 
 
-def _valued(
-    asked: Scheme, texts: Texts, members: "sb.Members"
-) -> tuple[list["sb.SchemeValue"], _inputs.MortalityBasis]:
-    """The liability at the date and at any horizon, and the mortality behind them."""
-    found, reach = _sources(asked, texts, members)
-    each = {sex: _mortality_of(texts, sex) for sex in found}
+def basis_of(
+    asked: Scheme, texts: Texts, members: "sb.Members", beside: Beside = Beside()
+) -> SchemeBasis:
+    """The members' mortality and interest."""
+    found, reach = _sources(asked, texts, members, beside.reach)
+    each, theirs = {sex: _mortality_of(texts, sex) for sex in found}, dict(found)
+    found.update(beside.found)
     if len({own.table.life_table is None or bool(own.table.rebase) for own in each.values()}) > 1:
         raise InputError("one sex has a model and the other a table; give both a table or neither")
     given = replace(asked.assumptions, mortality=next(iter(each.values())))
@@ -158,7 +185,7 @@ def _valued(
     )
     if ahead.fit is None:
         asked.refuse("on rates that need no model", "central")
-    if not isinstance(ahead.fit, sb.PopulationsFit):
+    if not isinstance(ahead.fit, _inputs.SEVERAL_FITS) and not beside.found:
         asked.refuse("unless each sex has a fit of its own", "sexes")
     options = asked.given("frequency", "timing", "individual_deaths") | given.method
     drawn = any(getattr(rates, "stochastic", False) for rates in ahead.rates.values())
@@ -166,16 +193,19 @@ def _valued(
         options["nsim"] = given.mortality.simulation.nsim
     if "nsim" in options or (ahead.fit is None and given.mortality.simulation.seed is not None):
         options["seed"] = ahead.stream
-    words = _basis_words.mortality(asked, each, found, ahead)
-    if len(found) > 1 and "mortality" in words:
+    rates = {sex: ahead.rates[sex] for sex in theirs}
+    words = _basis_words.mortality(asked, each, theirs, ahead._replace(rates=rates))
+    if len(theirs) > 1 and "mortality" in words:
         warn("men and women have the same mortality; give each sex its own series or table")
     words |= _basis_words.interest(given.interest, r) | _basis_words.closure(given.closure)
-    values = []
-    for T in (0, asked.horizon) if asked.horizon else (0,):
-        value = sb.value_scheme(members, ahead.rates, r, T=T, **options)
-        kept = {k: v for k, v in value.basis.items() if k not in words and "mortality" not in k}
-        values.append(replace(value, basis=Facts({**kept, **words})))
-    return values, ahead
+    return SchemeBasis(ahead, rates, r, options, words)
+
+
+def _valued(asked: Scheme, members: "sb.Members", basis: SchemeBasis, T: int) -> "sb.SchemeValue":
+    value = asked.refinement.of(
+        sb.value_scheme(members, basis.rates, basis.r, T=T, **basis.options)
+    )
+    return replace(value, basis=Facts(basis.worded(value.basis)))
 
 
 def _rows(value: "sb.SchemeValue") -> pd.DataFrame:
@@ -212,20 +242,23 @@ def _workbook(shown: tables.SchemeTables) -> Workbook:
     return Workbook("basis", rows, sheets, formats)
 
 
-def scheme(asked: Scheme, texts: Texts, outputs: Sequence[str]) -> Answer:
-    """``texts`` are the options as typed, and ``outputs`` the files that will be written."""
+def scheme(asked: Scheme, texts: Texts) -> Answer:
+    """``texts`` are the options as typed."""
     checks.integer("--horizon", asked.horizon or 0, minimum=0)
-    members = _members(asked, valuation_date(texts["date"]))
-    _output.check_rows(len(members), outputs)
+    members = members_of(asked, valuation_date(texts["date"]))
+    _output.check_rows(len(members), texts.get("out", ()))
     by = [[column.strip() for column in each.split(",")] for each in asked.by or ()]
     with spoken_as(by="--by"):
         tables.groupings(members, by)
-    (value, *later), ahead = _valued(asked, texts, members)
-    shown = tables.SchemeTables(value, by, next(iter(later), None), asked.currency or "")
+    basis = basis_of(asked, texts, members)
+    value, ahead = _valued(asked, members, basis, 0), basis.ahead
+    later = _valued(asked, members, basis, asked.horizon) if asked.horizon else None
+    shown = tables.SchemeTables(value, by, later, asked.currency or "")
     figures: dict[str, object] = {"mean": value.mean(), "standard_error": value.standard_error()}
     figures |= {"duration": value.duration, "made_up": asked.members is None, "basis": shown.basis}
     figures |= {name.replace(" ", "_"): table for name, table in shown.summaries().items()}
-    reported = {"result": value, "shown": shown, "fit": ahead.fit, **asked.given(title="heading")}
+    reported = {"result": value, "shown": shown, "fit": ahead.reported_fit}
+    reported |= asked.given(title="heading")
     answer = Answer(
         value,
         figures,

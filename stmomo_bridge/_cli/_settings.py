@@ -8,12 +8,14 @@ import tomllib
 from .._base.checks import suggestion
 from .._base.errors import InputError
 from . import _parse
-from ._commands import COMMANDS, options_of
+from ._commands import COMMANDS, ON_MEMBERS, options_of
 from ._groups import Option, Texts
 from ._layers import overlaid
 from ._wording import as_typed
 
 _MAX_BYTES = 1_000_000
+_SCHEME_ONLY = {"horizon", "out", "json"}
+"""The keys under ``[scheme]`` that say what to give, and not what the scheme is."""
 
 
 def _document(path: str) -> dict[str, object]:
@@ -72,11 +74,11 @@ def _texts(table: Mapping[str, object], options: Mapping[str, Option], path: str
     return texts
 
 
-def read_settings(path: str, command: str) -> Texts:
+def read_settings(path: str, command: str, typed: Collection[str] = ()) -> Texts:
     """The text of the options that a file sets for a command.
 
     A key at the top serves every command that has the option; a table named after a command
-    serves that one, and wins.
+    serves that one, and wins. Between them comes ``[scheme]``, for any command on members.
     """
     path = os.path.expanduser(path)
     document = _document(path)
@@ -89,4 +91,9 @@ def read_settings(path: str, command: str) -> Texts:
     document = {key: value for key, value in document.items() if key not in tables}
     shared = _known(document, {name for options in commands.values() for name in options}, path)
     top, own = (_texts(t, commands[command], path) for t in (shared, tables.get(command, {})))
+    if COMMANDS[command] in ON_MEMBERS[1:] and ("members" in typed or "age" not in {*typed, *own}):
+        scheme = {k: v for k, v in tables.get("scheme", {}).items() if k not in _SCHEME_ONLY}
+        below = _texts(scheme, commands[command], path)
+        if "age" not in top or "members" in {*typed, *own, *below}:
+            top = overlaid(top, below, command)
     return overlaid(top, own, command)

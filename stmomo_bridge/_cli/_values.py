@@ -10,18 +10,40 @@ import pandas as pd
 
 import stmomo_bridge as sb
 
+from .._base import checks
 from .._base.errors import InputError
 from ..contracts._payments import payments
 from ..scenarios._scenarios import year_of
 from ..scenarios._sources import scenarios_from
-from . import _inputs, _parse
-from ._answers import Answer, of_distribution, of_table
-from ._commands import SAMPLE_SIZE, Annuity, Buyout, Gao, Longevity, Portfolio, Report, Validate
-from ._options import Second
-from ._sources import saved_result
+from . import _inputs, _making, _parse
+from ._answers import Answer, of_distribution, of_refined, of_table
+from ._commands import (
+    SAMPLE_SIZE,
+    Annuity,
+    Buyout,
+    Gao,
+    Longevity,
+    Portfolio,
+    Report,
+    Shortfall,
+    Validate,
+)
+from ._options import Assumptions, Payments, Second
+from ._sources import saved_result, unusable
 from ._wording import flag_of, spoken_as
 
 _OPTION_PARTS = "intrinsic_value", "time_value"
+
+
+def reach_of(given: Assumptions, terms: Payments, x: float, T: int) -> tuple[_inputs.Reach, int]:
+    """How far an annuity to a life aged ``x`` at time ``T`` reads mortality, and interest."""
+    paid = payments(**terms.given())
+    lived = given.closure.years_from(x, paid.life_years)
+
+    def reach(last: int, _: int) -> int:
+        return T + max(min(last - math.floor(x), lived - 1), 0)
+
+    return reach, T + max(lived, math.ceil(paid.certain_until))
 
 
 def _assumed(
@@ -31,15 +53,10 @@ def _assumed(
 
     Where a ``second`` life has a mortality of its own, the rates are a mapping of the two.
     """
-    given, paid = terms.assumptions, payments(**terms.payments.given())
-    lived = given.closure.years_from(x, paid.life_years)
-
-    def reach(last: int, _: int) -> int:
-        return T + max(min(last - math.floor(x), lived - 1), 0)
-
-    if second and second.given("second_series", "second_table", "second_improvement"):
+    reach, years = reach_of(given := terms.assumptions, terms.payments, x, T)
+    if second and second.has_own_mortality:
         found = _inputs.read_couple(given.mortality, reach, second)
-    return _inputs.assumed(given, reach, T + max(lived, math.ceil(paid.certain_until)), found=found)
+    return _inputs.assumed(given, reach, years, found=found)
 
 
 def annuity(terms: Annuity, found: object = None) -> Answer:
@@ -56,28 +73,36 @@ def annuity(terms: Annuity, found: object = None) -> Answer:
         two = isinstance(ahead.rates, Mapping)
         rates, own = ahead.rates.values() if two else (ahead.rates, None)
         options["second_life"] = replace(other, mort_rates=own)
-    return ahead.behind(of_distribution(sb.calculate_annuity(rates, T, x, r, **options)))
+    value = sb.calculate_annuity(rates, T, x, r, **options)
+    return ahead.behind(of_refined(value, terms.refinement))
 
 
 def _valuation(terms: Annuity) -> Answer:
     """A valuation that was saved, or else the annuity of the options."""
     found: Any = saved_result(terms.assumptions.mortality.data)
-    if not hasattr(found, "validate"):
+    if not hasattr(found, "validate") and not isinstance(found, (sb.RiskMargin, sb.RunOff)):
         return annuity(terms, found)
-    terms.refuse("on a saved valuation", but=("files",))
+    refinable = terms.refinement.options() if hasattr(found, "refine") else ()
+    terms.refuse("on a saved valuation", but=("files", *refinable))
+    return of_refined(found, terms.refinement, _of_saved)
+
+
+def _of_saved(found: Any) -> Answer:
     if isinstance(found, sb.LongevityCapital):
-        found = found.value
+        return replace(of_distribution(found.value), reported={"result": found})
     return of_distribution(found) if isinstance(found, sb.Distribution) else of_table(found)
 
 
-def _validated(result: Any, nested: Validate) -> "sb.Validation":
+def _validated(valued: Answer, nested: Validate) -> "sb.Validation":
+    if not hasattr(result := valued.reported["result"], "validate"):
+        raise unusable(result, "a valuation to validate, such as the capital itself")
     with spoken_as(n_outer="--outer", n_inner="--inner"):
         return result.validate(**nested.given(n_outer="outer", n_inner="inner"))
 
 
 def validate(nested: Validate) -> Answer:
     valued = _valuation(nested.annuity)
-    check = _validated(valued.result, nested)
+    check = _validated(valued, nested)
     measures = ("rmse", "noise", "max_error", "mean_error", "mean_error_se", "ks_pvalue")
     figures = {name: getattr(check, name) for name in measures}
     figures |= {"hit_frequency": check.hit_frequency(), "statistics": check.compare()}
@@ -89,7 +114,7 @@ def report(page: Report) -> Answer:
     answer = _valuation(page.annuity)
     reported = {**answer.reported, **page.given(title="heading")}
     if page.given("outer", "inner"):
-        reported["validation"] = _validated(answer.result, page)
+        reported["validation"] = _validated(answer, page)
     return replace(answer, reported=reported)
 
 
@@ -100,8 +125,9 @@ def gao(terms: Gao) -> Answer:
     T: int | list[int] = last if single else times
     options = terms.payments.given() | terms.assumptions.method
     result = sb.price_gao(ahead.rates, x, T, terms.conversion_rate, terms.account, r, **options)
-    answer = of_table(result, "price", "standard_error", "exercise_probability", reported=single)
-    return ahead.behind(replace(answer, plot=result.annuity.hist) if single else answer)
+    measures = "price", "standard_error", "exercise_probability"
+    answer = of_refined(result, terms.refinement, lambda r: of_table(r, *measures, reported=single))
+    return ahead.behind(replace(answer, plot=answer.result.annuity.hist) if single else answer)
 
 
 def longevity(index: Longevity) -> Answer:
@@ -128,13 +154,16 @@ def longevity(index: Longevity) -> Answer:
             by_year = index.year and scenarios.provenance.date
             options |= {"year": origin + times(origin)[0]} if by_year else {"T": times(origin)[0]}
             value = sb.longevity_index(ahead.rates, name, x=x, **options)
-            return ahead.behind(of_distribution(value))
+            return ahead.behind(of_refined(value, index.refinement))
+        if index.refinement.refine:
+            index.refuse("on a grid; ask for one age at one time, or add --no-refine", "refine")
         years = [origin + time for time in times(origin)]
         grid = sb.longevity_grid(ahead.rates, name, ages=index.age, years=years, **options)
     return ahead.behind(of_table(grid, reported=False))
 
 
-def buyout(plan: Buyout) -> Answer:
+def _plan(plan: Buyout) -> tuple[_inputs.MortalityBasis, dict[str, Any]]:
+    """The mortality of a pension plan, and the arguments that describe it."""
     given, x = plan.assumptions, plan.age
     mortality, years = given.mortality, given.closure.years_from(x)
 
@@ -149,8 +178,33 @@ def buyout(plan: Buyout) -> Answer:
     options = plan.given("lives", "benefit", "funding", "sigma") | given.method
     if not isinstance(rates, sb.Scenarios) and not isinstance(r, sb.ShortRates):
         options["nsim"] = mortality.simulation.nsim
-    result = sb.price_buyout(rates, x, r, plan_rates=members, seed=ahead.stream, **options)
+    return ahead, dict(options, mort_rates=rates, x=x, r=r, plan_rates=members, seed=ahead.stream)
+
+
+def buyout(plan: Buyout) -> Answer:
+    ahead, arguments = _plan(plan)
+    result = sb.price_buyout(**arguments)
     return ahead.behind(of_table(result, "price", "standard_error", "liability"))
+
+
+def shortfall(plan: Shortfall) -> Answer:
+    p = checks.number("p", plan.p, above=0, below=1)
+    ahead, arguments = _plan(plan)
+    value = sb.pension_shortfall(**arguments, **plan.given("mu", "wang", "relative"))
+    risks = {name: getattr(value, name)(p) for name in ("value_at_risk", "expected_shortfall")}
+    tail = _tail(value, p)
+    answer = of_distribution(value, p=p, **risks, tail=tail)
+    reported = {**answer.reported, "tables": [tail]}
+    return ahead.behind(replace(answer, shown=tail, reported=reported))
+
+
+def _tail(value: "sb.Distribution", p: float) -> pd.DataFrame:
+    rows = {
+        name.replace("_", " "): (getattr(value, name)(p), value.standard_error(name, p))
+        for name in ("value_at_risk", "expected_shortfall")
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "standard error"])
+    return table.rename_axis(f"at {100 * p:g}%")
 
 
 def _policies(book: Portfolio) -> "sb.Policies":
@@ -165,7 +219,7 @@ def _policies(book: Portfolio) -> "sb.Policies":
     }
     options |= book.given(*terms, columns="policy_columns")
     flags = {"columns": "--policy-columns", **{name: flag_of(name) for name in terms}}
-    return _inputs.side_file("policies", sb.read_policies, book.policies, options, **flags)
+    return _making.side_file("policies", sb.read_policies, book.policies, options, **flags)
 
 
 def _affine(tables: Any, ages: np.ndarray, book: Portfolio) -> Any:
@@ -188,7 +242,7 @@ def portfolio(book: Portfolio) -> Answer:
         book.refuse("without --affine", "affine_exact")
     if not policies.linked.any():
         book.refuse("on a book with no linked policy", "asset")
-    asset = _inputs.made("--asset", sb.GeometricBrownian, book.asset)
+    asset = _making.made("--asset", sb.GeometricBrownian, book.asset)
 
     def reach(last: int, _: int) -> int:
         terms = np.where(policies.to_frame()["product"] == "gao", np.nan, policies.term)
@@ -208,6 +262,7 @@ def portfolio(book: Portfolio) -> Answer:
     if (book.by_sex or ahead.fit is None) and not isinstance(rates, sb.Scenarios):
         options["nsim"] = mortality.simulation.nsim
     value = sb.value_portfolio(policies, rates, r=r, asset=asset, T=T, seed=ahead.stream, **options)
+    value = book.refinement.of(value)
     shares, errors = value.contributions(), value.contribution_errors()
     answer = of_distribution(value, contributions=shares, contribution_errors=errors)
     parts = {name: getattr(value, name) for name in _OPTION_PARTS if hasattr(value, name)}

@@ -10,13 +10,19 @@ from ..contracts._gao import GaoPrice
 from ..fitting._fit import Fitted
 from ..lsmc._access import regressions_of
 from ..lsmc._distribution import Distribution
+from ..multimodel._ensemble import Ensemble
 from ..multimodel._populations import PopulationsFit
 from ..pensions._buyout import BuyOut
+from ..risk._capital import LongevityCapital
+from ..risk._hedge_result import Hedge
+from ..risk._run_off import RiskMargin, RunOff
 from ..scenarios._cells import Cells
 from ..scenarios._factor import FactorScenarios, predictor
 from ..scenarios._scenarios import Scenarios
 
 Valuation: TypeAlias = Distribution | GaoPrice | BuyOut
+Reported: TypeAlias = Valuation | LongevityCapital | RiskMargin | RunOff | Hedge
+Model: TypeAlias = Fitted | PopulationsFit | Ensemble
 _ROUNDING = 1e-9
 
 
@@ -31,11 +37,9 @@ def scenarios_of(value: Distribution) -> Scenarios | None:
     return next((life.scenarios for life in lives), None)
 
 
-def require_origin(
-    result: Valuation, scenarios: Scenarios | None, fit: Fitted | PopulationsFit
-) -> None:
+def require_origin(result: Reported, scenarios: Scenarios | None, fit: Model) -> None:
     """Refuse a fit other than the one that the result came from."""
-    if not isinstance(fit, Fitted | PopulationsFit):
+    if not isinstance(fit, (Fitted, PopulationsFit, Ensemble)):
         raise refusal("fit", f"must be a fitted model; got {type(fit).__name__}")
     fits = [fit, *fit.fits.values()] if isinstance(fit, PopulationsFit) else [fit]
     same = history(result.provenance)[0] in [history(each.provenance)[0] for each in fits]

@@ -5,7 +5,7 @@ Only numbers and the package's own words go into it, never text from a user.
 
 import textwrap
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -22,21 +22,26 @@ from ..contracts._gao import GaoPrice, Priced
 from ..contracts._payments import Payments
 from ..dynamics._options import Simulated
 from ..dynamics._part_years import year_weights
-from ..fitting._fit import Fit, Fitted
-from ..lsmc._access import regression_of
+from ..fitting._fit import Fit
+from ..lsmc._access import is_refined, regression_of
 from ..lsmc._distribution import Distribution
 from ..lsmc._options import Estimated
 from ..market._interest import FlatRate, Interest
 from ..market._short_rates import draws_of
 from ..models._parameters import cohort_positions
+from ..multimodel._ensemble import Ensemble
 from ..multimodel._populations import PopulationsFit
 from ..r._models import R_NAMES
 from ..scenarios._factor import FactorScenarios
 from ..scenarios._rebased import REBASING
-from ._parts import Valuation, history, scenarios_of
+from ._parts import Model, Reported, Valuation, history, scenarios_of
 from ._templates import rendered
 
 _NOT_AN_ANNUITY = "calculate.Annuity values only annuities and options on them"
+_REFINED = (
+    "it is on refined scenarios, which R does not draw; a report that does the refining itself has "
+    "the code for the figure before that"
+)
 
 
 class RCode(NamedTuple):
@@ -179,10 +184,14 @@ def _annuity(value: Distribution) -> tuple[ContractClaim, Estimated]:
     return claim, method
 
 
-def r_code(result: Valuation, fit: Fitted | PopulationsFit | None) -> RCode:
-    """The script, which leaves the result in ``figure``; ``Unrepeatable`` if there is none."""
+def r_code(result: Reported, fit: Model | None, refined: bool = False) -> RCode:
+    """The script, which leaves the result in ``figure``; ``Unrepeatable`` if there is none.
+
+    With ``refined``, the page shows this result as it became when it was refined.
+    """
     option, priced = result if isinstance(result, GaoPrice) else None, step_of(result.provenance)
     value = option.annuity if option else result
+    _refuse({_NOT_AN_ANNUITY: not isinstance(result, get_args(Valuation))})
     kind = isinstance(value, Distribution) and type(scenarios_of(value))
     _refuse({"the scenarios are the user's own": kind in (Undefined, *OWN_CLASSES.values())})
     steps = [step_of(each) for each in history(result.provenance)]
@@ -195,6 +204,8 @@ def r_code(result: Valuation, fit: Fitted | PopulationsFit | None) -> RCode:
     }
     _refuse(faults)
     _refuse({"StMoMo fits one population at a time": isinstance(fit, PopulationsFit)})
+    _refuse({"StMoMo has no ensembles": isinstance(fit, Ensemble)})
+    _refuse({_REFINED: isinstance(value, Distribution) and is_refined(value)})
     _refuse({"the report was not given a fitted model": fit is None})
     if not isinstance(value, Distribution):
         raise Unrepeatable(_NOT_AN_ANNUITY)
@@ -204,7 +215,7 @@ def r_code(result: Valuation, fit: Fitted | PopulationsFit | None) -> RCode:
     if not isinstance(fit, Fit):
         raise Unrepeatable("the model was not fitted by maximum likelihood")
     context = _fitting(fit) | {"life": life, "value": value, "option": option}
-    context |= {"method": method, "priced": priced}
+    context |= {"method": method, "priced": priced, "refined": refined}
     scenarios, step = life.scenarios, step_of(life.scenarios.provenance)
     if not isinstance(scenarios, FactorScenarios) or not isinstance(step, Simulated):
         raise Unrepeatable("the rates are not a plain simulation of the fit")

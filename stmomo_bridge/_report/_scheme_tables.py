@@ -1,8 +1,9 @@
 """What a client is shown of a scheme. The report, the workbook and the terminal share it."""
 
 import math
+import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,7 +19,10 @@ from ..books._members import Members
 from ..books._scheme_result import SchemeValue, risks_of
 from ..data._table import reading_of
 from ..dynamics._options import long_term_facts
+from ..lsmc._access import facts_of, is_refined
 from ..lsmc._distribution import Distribution
+from ._money import Money
+from ._sections import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +96,32 @@ def _terms(members: Members) -> dict[str, str]:
     return terms
 
 
+def basis_of(
+    members: Members, facts: Mapping[str, object], value: Distribution, money: Money
+) -> dict[str, str]:
+    """Every assumption behind a ``value`` of the members, from the ``facts`` that it states."""
+    own = {_NAMES.get(label, label): str(words) for label, words in facts.items()}
+    made, paid = value.provenance, money((members.count * members.pension).sum())
+    assert made.date is not None
+    first = {
+        "valuation date": in_words(made.date),
+        "members": f"{round(members.count.sum(), 2):,.15g}, with pensions of {paid} a year",
+        "payments": own["payments"],
+        **_terms(members),
+    }
+    for label, words in long_term_facts(made).items():
+        own |= {} if "projection" in own else {label: words}
+    if is_refined(value):
+        own["scenarios"] = re.sub(
+            r"[\d,]+ simulated",
+            f"{value.nsim:,} simulated",
+            own.get("scenarios", f"{value.nsim:,}"),
+        )
+        own["refined"] = str(facts_of(value)["refined"])
+    last = {label: own[label] for label in ("oldest ages", "discounting")}
+    return first | {k: v for k, v in own.items() if k not in first | last} | last
+
+
 @dataclass(frozen=True)
 class SchemeTables:
     """The tables of a scheme's value, with those of the groups ``by`` and of a ``later`` value."""
@@ -120,11 +150,10 @@ class SchemeTables:
         """Sums have pence only where the whole is small."""
         return 0 if abs(self.scheme.values.mean()) >= 10_000 else 2
 
-    def money(self, amount: float, sign: str = "") -> str:
-        """A sum with its currency. A ``sign`` is shown before one above 0."""
-        amount, space = round(amount, self.places), " " * self.currency[-1:].isalpha()
-        sign = "-" if amount < 0 else sign * bool(amount)
-        return f"{sign}{self.currency}{space}{abs(amount):,.{self.places}f}"
+    @property
+    def money(self) -> Money:
+        """Writes a sum with its currency."""
+        return Money(self.currency, self.places)
 
     def written(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table as text."""
@@ -147,20 +176,7 @@ class SchemeTables:
     @cached_property
     def basis(self) -> dict[str, str]:
         """Every assumption in words."""
-        members = self.scheme.members
-        own = {_NAMES.get(label, label): words for label, words in self.scheme.basis.items()}
-        first = {"valuation date": in_words(self.scheme.date), "members": self._members}
-        first |= {"payments": own["payments"], **_terms(members)}
-        for label, words in long_term_facts(self.scheme.provenance).items():
-            own |= {} if "projection" in own else {label: words}
-        last = {label: own[label] for label in ("oldest ages", "discounting")}
-        return first | {k: v for k, v in own.items() if k not in first | last} | last
-
-    @property
-    def _members(self) -> str:
-        members = self.scheme.members
-        paid = self.money((members.count * members.pension).sum())
-        return f"{round(members.count.sum(), 2):,.15g}, with pensions of {paid} a year"
+        return basis_of(self.scheme.members, self.scheme.basis, self.scheme, self.money)
 
     def _grouped(self, *keys: str | pd.Series) -> pd.DataFrame:
         table = self.scheme.by(list(keys))
@@ -249,7 +265,7 @@ class SchemeTables:
         if math.isnan(error):
             return "There are too few scenarios to tell the simulation error."
         return (
-            f"Simulation leaves a standard error of {self.money(float(f'{error:.2g}'))} in the "
+            f"Simulation leaves a standard error of {self.money.error(error)} in the "
             f"liability ({rounded(100 * error / self.scheme.values.mean())}%). That is the noise "
             "of the calculation, and falls with more scenarios. "
             "It is not a measure of longevity risk."
@@ -275,12 +291,8 @@ class SchemeTables:
         lines = [f"Liability at {self.day()}: {self.money(self.scheme.values.mean())}"]
         said = [MADE_UP] * self.made_up + [f"{label}: {line}" for label, line in self.headline()]
         lines += [textwrap.fill(each, 100) for each in (*said, self.precision())] + [""]
-        width, seed = max(map(len, self.basis)), self.scheme.provenance.seed
-        for label, words in (self.basis | ({} if seed is None else {"seed": str(seed)})).items():
-            start = f"  {label:<{width}}  "
-            lines.append(
-                textwrap.fill(words, 100, initial_indent=start, subsequent_indent=" " * len(start))
-            )
+        seed = self.scheme.provenance.seed
+        lines += listed(self.basis | ({} if seed is None else {"seed": str(seed)}))
         tables = [table for name, table in self.groups.items() if name != "age band"]
         tables += [self.life_expectancies, self.sensitivities]
         for table in tables + ([] if self.later is None else [self.spread(self.later)]):

@@ -3,8 +3,9 @@
 import base64
 import io
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -24,11 +25,11 @@ from ..lsmc._errors import varies
 from ..lsmc._options import COMBINATION
 from ..lsmc._validation import Validation, has_one_state, verdict_of
 from ..models._likelihood import fitted_rates
-from ..multimodel._populations import PopulationsFit
+from ..multimodel._ensemble import Ensemble
 from ..pensions._buyout import BuyOut
 from ..scenarios._rebased import REBASING
 from ..scenarios._scenarios import Scenarios
-from ._parts import Valuation, history
+from ._parts import Model, Valuation, history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,8 @@ _PATHS_DRAWN = 5000
 _YEARS_DRAWN = 3
 _LEVELS = 50, 80, 95
 _ENOUGH_FOR_TAILS = 50
+TECHNICAL = {"basis", "predictors", "dropped", "inner paths", "regression noise", "seed", "engine"}
+"""The facts of a result that a client's basis leaves to the appendix."""
 _CHANCE = 3.5
 """Two estimates agree within so many standard errors."""
 
@@ -61,6 +64,62 @@ class Section:
     facts: Mapping[str, object] = field(default_factory=dict)
     tables: Sequence[pd.DataFrame | None] = ()
     pictures: Sequence[Picture] = ()
+    charts: Sequence[tuple[str, Callable[[], "Axes"]]] = ()
+    """Pictures that are yet to be drawn, each with its caption."""
+
+
+class Brief(NamedTuple):
+    """What a client reads of a result: its figure, the ``lines`` under that, and the rest.
+
+    ``checked`` is what a validation checks. A section's chart is drawn only for a page.
+    """
+
+    word: str
+    figure: str
+    lines: Sequence[tuple[str, str]]
+    sections: Sequence[Section]
+    checked: Distribution | None
+    basis: Mapping[str, str] | None = None
+    warnings: Sequence[str] = ()
+    """Those of anything that it shows beside the result."""
+
+    def text(self, title: str, notes: Sequence[str]) -> str:
+        """For a terminal: the answer, the basis and the tables."""
+        said = [*notes, *(f"{label}: {line}" for label, line in self.lines)]
+        lines = [title, f"{self.word}: {self.figure}", *(textwrap.fill(s, 100) for s in said)]
+        lines += ["", *listed(self.basis or {})]
+        for section in self.sections:
+            for table in (each for each in section.tables if each is not None):
+                table = table.rename_axis(index=None, columns=table.index.name)
+                lines += ["", section.heading, table.to_string()]
+        return "\n".join(lines)
+
+    def drawn(self) -> list[Section]:
+        """The sections, with their charts."""
+        return [
+            replace(each, pictures=[picture(caption, draw()) for caption, draw in each.charts])
+            for each in self.sections
+        ]
+
+
+def listed(facts: Mapping[str, str]) -> list[str]:
+    """Labelled facts as the lines of a terminal."""
+    width = max(map(len, facts), default=0)
+    indent = " " * (width + 4)
+    return [
+        textwrap.fill(words, 100, initial_indent=f"  {label:<{width}}  ", subsequent_indent=indent)
+        for label, words in facts.items()
+    ]
+
+
+def precision(error: float, written: Callable[[float], str]) -> tuple[str, str]:
+    """The line that gives the error of a brief's figure."""
+    if not error or math.isnan(error):
+        return "Precision", "It is not known." if error else "The figure has no simulation error."
+    return "Precision", (
+        f"Simulation leaves a standard error of {written(error)} in the figure. That is the noise "
+        "of the calculation. It is not a measure of longevity risk."
+    )
 
 
 def picture(caption: str, drawn: "Axes | Figure") -> Picture:
@@ -88,9 +147,9 @@ def _option_parts(book: PortfolioValue) -> pd.DataFrame:
     return pd.DataFrame(rows, index, ["mean", "standard error"])
 
 
-def value_section(result: Valuation) -> Section:
-    """The result's own description, and the distribution behind it."""
-    tables = [printed_table(result)]
+def value_section(result: Valuation, more: Sequence[pd.DataFrame] = ()) -> Section:
+    """The result's own description, any ``more`` tables, and the distribution behind it."""
+    tables = [printed_table(result), *more]
     if isinstance(result, PortfolioValue):
         tables.append(result.contributions().rename_axis("at 99.5%"))
         tables.append(result.contribution_errors().rename_axis("standard error"))
@@ -165,9 +224,12 @@ def data_section(fit: Fitted) -> Section:
     return Section("Data", facts={k: v for k, v in facts.items() if v}, pictures=[chart])
 
 
-def fit_section(fit: Fitted | PopulationsFit) -> Section:
+def fit_section(fit: Model) -> Section:
     """The estimates and their residuals."""
     title, facts = described(fit)
+    if isinstance(fit, Ensemble):
+        chart = picture("What each model counts for, by years ahead.", fit.plot())
+        return Section("Fit", title, facts, [printed_table(fit)], [chart])
     pictures = [picture("The estimated terms.", fit.plot())]
     if isinstance(fit, Fit) and fit.nobs > fit.npar and fit.deviance > 0:
         residuals = fit.residuals()

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import held_back, warn
+from .._base.spelling import spelled
 from ..lsmc._life import LifeClaim
 from ..market._curve import YieldCurve, is_open_ended, with_held_rate_moved
 from ..market._discounting import CurveRates, Interest
@@ -71,6 +72,8 @@ def warn_of_curve_end(rates: Interest, value: LifeClaim | OnCurve, figure: str) 
     )
     size = f"by {share:.1%}" if share < 1 else "by more than its own size"
     effect = f"one point less in that rate would {'raise' if lower > now else 'lower'} {figure}"
-    remedy = "give longer maturities, or use curve.extrapolate('smith-wilson', ufr=...)"
+    remedy = "give longer maturities, or use " + spelled(
+        "curve.extrapolate('smith-wilson', ufr=...)"
+    )
     warn(sized(f"{cause}; {effect} {size}; {remedy}", cause, 100 * share))
     return True

@@ -32,6 +32,7 @@ PYTHON_ONLY = {
     "which is T=": "a time in a printed fact, and no advice",
     "T=1 is one year's risk": "the description of a keyword",
     "T=1 holds more than": "a time, and no advice",
+    "refine needs new scenarios": "the name of a method, which is that of its flag too",
     "by needs a column": "the name of a method, which the command gives a column",
 }
 """A part of each message that may stay as it is, with the reason."""

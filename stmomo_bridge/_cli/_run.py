@@ -34,7 +34,8 @@ _ALIASES = {
     "data.ungroup()": "ungroup",
 }
 """The library's arguments and calls whose options have other names."""
-_READERS = {
+_EVERYWHERE = {
+    "n_refits": "--n-refits",
     "read_rates": "--death-rates",
     "read_life_table": "--life-table",
     "read_rds": "a name that ends in .rds or .RData, as FILES",
@@ -50,7 +51,7 @@ def flags_of(name: str) -> dict[str, str]:
     spelled only around each call.
     """
     flags = {each: flag_of(each) for each in options_of(name) if each != "kind"}
-    return flags | {key: flags[own] for key, own in _ALIASES.items() if own in flags} | _READERS
+    return flags | {key: flags[own] for key, own in _ALIASES.items() if own in flags} | _EVERYWHERE
 
 
 @contextmanager

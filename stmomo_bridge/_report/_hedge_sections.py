@@ -26,6 +26,14 @@ _BASIS_RISK = (
     "Basis risk is the risk that the members' death rates and those of an instrument's population "
     "move apart."
 )
+_ONE_INDEX = (
+    "Where a model has one index, as Lee-Carter has, a year's news is a single number, and any "
+    "instrument seems to hedge nearly all of it."
+)
+
+
+def _years(count: int) -> str:
+    return f"{count} year{'s' * (count > 1)}"
 
 
 def _percent(share: float) -> str:
@@ -50,7 +58,7 @@ def pricing(instruments: Mapping[str, object]) -> pd.DataFrame:
 def _effect(hedge: Hedge, money: Money) -> Section:
     table, when = hedge.to_frame(), "over the whole run-off, to the last payment"
     if not isinstance(hedge.T, str):
-        when = f"as it may be known in {hedge.T} year{'s' * (hedge.T > 1)}"
+        when = f"as it may be known in {_years(hedge.T)}"
     text = (
         f"The liability is measured {when}, without the hedge and with it. Its capital is the "
         f"{100 * hedge.p:g}% point less the mean. The cost is the instruments' risk premium, in "
@@ -107,11 +115,6 @@ def _left(hedge: Hedge, basis_risk: str) -> Section:
     if "market risk" in facts:
         text += f"\nMarket risk {facts['market risk']}."
     text += "\nThe figures take the model to be right, and the counterparty to pay."
-    if not isinstance(hedge.T, str):
-        text += (
-            " Where a model has one index, as Lee-Carter has, a year's news is a single number, "
-            "and any instrument seems to hedge nearly all of it."
-        )
     return Section("Risks that remain", text)
 
 
@@ -134,6 +137,8 @@ def of_hedge(hedge: Hedge, currency: str, basis_risk: str | None = None) -> Brie
         f"{hedge.capital_share_removed:.1%}, at a cost of {money(hedge.cost)}."
     )
     lines = [("Capital", capital), ("Basis risk", basis_risk)]
+    if not isinstance(hedge.T, str):
+        lines.append(("Horizon", f"It looks {_years(hedge.T)} ahead. {_ONE_INDEX}"))
     lines.append(precision(hedge.standard_error(), _percent))
     sections = [_effect(hedge, money), _positions(hedge, money), _left(hedge, basis_risk)]
     return Brief("Variance removed", f"{hedge.effectiveness:.1%}", lines, sections, hedge.hedged)

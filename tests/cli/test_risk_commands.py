@@ -129,6 +129,11 @@ def test_the_other_sex_is_not_taken_for_a_nation():
     assert "none between the scheme and a nation" in found["basis_risk"]
 
 
+def test_data_that_serve_both_sexes_are_not_called_one_sexs():
+    found = answer(f"scheme {ON_MEMBERS} --files nation.csv --central --horizon 0")
+    assert found["basis"]["mortality"] == "the rates projected for nation"
+
+
 def test_half_a_swap_removes_three_quarters_of_the_variance():
     found = answer(f"hedge {ON_MEMBERS} --swap fee=4%,notional=0.5 --individual-deaths")
     assert found["effectiveness"] == pytest.approx(0.75, abs=1e-6)

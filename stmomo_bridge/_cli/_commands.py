@@ -211,7 +211,7 @@ class Capital(Group, title="Capital"):
     shock: float | None = option("The standard formula's fall in every q. Default: 20%.", p.real)
     risk_margin: bool | None = switch("Leave out the run-off and the risk margin.", on=True)
     cost_of_capital: float | None = option("The yearly cost of holding it. Default: 6%.", p.real)
-    margin_taper: float | None = option("Year t counts with this to the t. Default: 1.", p.real)
+    margin_taper: float | None = option("Each year's weight over the last's. Default: 1.", p.real)
     margin_floor: float | None = option("The least weight of a year. Default: 0.", p.real)
     margin_basis: str | None = option(
         "The capital that is held: standard or model. Default: standard."

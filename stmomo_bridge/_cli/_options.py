@@ -343,7 +343,7 @@ class Book(Group, title="Members, or annuities"):
         "The members, in CSV or Excel. Default: a made-up scheme, unless you give --age.", p.path
     )
     age: list[float] | None = option("In place of members, annuitants' exact ages today.", p.ages)
-    amounts: list[float] | None = option("Their pensions a year. Default: 1.", p.reals, "X,X")
+    amounts: list[float] | None = option("Their pensions a year. Default: 1.", p.sums, "X,X")
     sexes: str | None = option(SEXES_HELP)
     heading: str | None = option("The heading of the report.", p.text, "TEXT")
     currency: str | None = option("The sign or code to write before sums, such as £.", p.text)

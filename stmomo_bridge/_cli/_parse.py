@@ -72,6 +72,13 @@ def reals(given: str) -> list[float]:
         raise ValueError(f"{error}, or several with commas between them") from None
 
 
+def sums(given: str) -> list[float]:
+    """As ``reals``. Commas part the sums, so 12,000 must not pass for two."""
+    if re.search(r",0\d\d(?!\d)", given):
+        raise ValueError("sums such as 12000,8000, with no commas inside one")
+    return reals(given)
+
+
 def labels(given: str) -> list[int]:
     """Ages or years: ``35-90``, ``35:90`` as in R, ``2020,2021``, or ``0-50/10`` in steps."""
     found: list[int] = []

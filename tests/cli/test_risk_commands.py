@@ -228,6 +228,7 @@ def test_the_remedy_for_a_short_curve_can_be_typed(fit):
         (f"capital {ON_MEMBERS} --term 5", "--term would have no effect without --age"),
         ("capital --age 65 --increase 3%", "--increase would have no effect without MEMBERS"),
         ("capital --age 65,70 --amounts 1,2,3", "one for each of the 2 ages"),
+        ("capital --age 65,70 --amounts 12,000", "with no commas inside one"),
         ("capital --margin-taper 2", "--margin-taper must be at most 1"),
         ("capital --cost-of-capital 6", "--cost-of-capital must be a fraction"),
         ("capital --no-risk-margin --margin-floor 0.5", "no effect with --no-risk-margin"),

@@ -1,13 +1,15 @@
 """A scheme's payments from one time, as they are known at a later one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Paths
 from ..contracts._held import Footing, KnownAt, growth
 from ..lsmc._claim import CashFlows
+from ..scenarios._scenarios import Scenarios
 from ._scheme_claim import SchemeClaim
 
 
@@ -26,8 +28,6 @@ class HeldScheme(SchemeClaim):
     @classmethod
     def of(cls, claim: SchemeClaim) -> "HeldScheme":
         """The same payments, at the time from which they count."""
-        if isinstance(claim, HeldScheme):
-            return claim
         parts, T = (claim.sums, claim.diagonals, claim.rates, claim.schedule), claim.schedule.T
         return cls(*parts, claim.typical, seen=T, money=T, since=T)
 
@@ -38,6 +38,14 @@ class HeldScheme(SchemeClaim):
         return replace(
             self, seen=money if T is None else T, money=money, since=since, realised=ended
         )
+
+    def take(self, paths: Paths) -> Self:
+        return cast(Self, super().take(paths))
+
+    def with_mortality(self, tables: Sequence[Scenarios]) -> Self:
+        """The claim on other scenarios, one in place of each of ``mortality``."""
+        grid = replace(self.diagonals.grid, tables=tuple(tables))
+        return replace(self, diagonals=replace(self.diagonals, grid=grid))
 
     @property
     def date(self) -> int:
@@ -74,7 +82,7 @@ class HeldScheme(SchemeClaim):
         if self.fixed is not None:
             present -= self.fixed[:, None]
         present.reshape(2, self.sums.paid.size, -1)[:, :since] = 0.0
-        return self.share * present
+        return present if self.share == 1 else self.share * present
 
     def factors(self, *, realised: bool = False) -> Floats:
         rates = KnownAt(self.rates, self.seen)

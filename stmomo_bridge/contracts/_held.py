@@ -13,6 +13,8 @@ from ..lsmc._claim import CashFlows, Claim
 from ..lsmc._options import Estimation
 from ..market._discounting import Interest
 from ..market._forwards import has_bonds
+from ..scenarios._exact_life import moved
+from ..scenarios._scenarios import Scenarios
 from ._contract import ContractClaim
 
 RUN_OFF = "run-off"
@@ -103,8 +105,6 @@ class HeldContract(ContractClaim):
     @classmethod
     def of(cls, claim: ContractClaim) -> "HeldContract":
         """The same contract, from the time at which its lives have their ages."""
-        if isinstance(claim, HeldContract):
-            return claim
         start = cast(int, claim.flows_from)
         return cls(claim.lives, claim.rates, start, claim.contract, start=start, money=start)
 
@@ -117,6 +117,10 @@ class HeldContract(ContractClaim):
             return made
         few = self.take(slice(0, min(_PATHS_AVERAGED, self.nsim))).lives
         return replace(made, usual=tuple(life.force().mean(axis=1, keepdims=True) for life in few))
+
+    def with_mortality(self, tables: Sequence[Scenarios]) -> Self:
+        """The claim on other scenarios, one in place of each of ``mortality``."""
+        return replace(self, lives=tuple(map(moved, self.lives, tables)))
 
     @property
     def flows_from(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from .._base.results import Frozen
 from .._base.wording import in_full
 from ..contracts._annuity import Annuity, AnnuityOptions, Asked
 from ..contracts._common_paths import read_inputs, warn_if_independent
-from ..contracts._contract import Contract, ContractClaim, Life, dates_of, rates_of
+from ..contracts._contract import Contract, Life, dates_of, rates_of
 from ..contracts._curve_end import on_curve, warn_of_curve_end
+from ..contracts._held import HeldContract
 from ..contracts._payments import Payments
 from ..contracts._time_zero import time_0_facts
 from ..market._forwards import at_forward_rates
@@ -113,26 +114,18 @@ class Annuities(Frozen, Contract):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OneYearOn(ContractClaim, Book):  # type: ignore[misc]
-    """A contract that runs from time 0, as it is known at ``T`` and discounted to time 0."""
+class OneYearOn(HeldContract, Book):  # type: ignore[misc]
+    """Annuities that are held from time 0, as they are known at ``T`` and discounted to time 0."""
 
     contract: Pensions | Annuities
 
-    flows_from = 0
-
     @property
     def _needs_projection(self) -> bool:
+        """After one year the indexes say all that is known, unless parameters were drawn."""
         return self.paths_per_draw is not None and not self.no_inner_paths_reason
 
-    def _own_discounts(self) -> Floats:
-        return self.rates.discounts(0, self._years)
-
     def bonds(self) -> Floats:
-        return self._own_discounts()
-
-    def on(self, tables: Sequence[Scenarios]) -> Self:
-        lives = (replace(life, scenarios=table) for life, table in zip(self.lives, tables))
-        return replace(self, lives=tuple(lives))
+        return self.rates.discounts(0, self._years)
 
     def cells(self) -> list[tuple[Scenarios, Cells]]:
         return [(life.scenarios, life.cells) for life in self.lives]

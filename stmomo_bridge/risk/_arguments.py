@@ -12,6 +12,7 @@ from .._base.results import step_of
 from .._base.spelling import spelled
 from ..books._members import Members
 from ..contracts._annuity import AnnuityOptions, Insured
+from ..contracts._held import mirrored_by_default
 from ..dynamics._options import Projected
 from ..lsmc._access import with_cash_flows
 from ..lsmc._distribution import Distribution
@@ -82,8 +83,7 @@ def without_refit(
     """The value in a year and the cost of the shock, on the scenarios' own paths."""
     book, how = stated.book, among(Estimation, {**options, "seed": stated.seed})
     if str(how["variance_reduction"]) == "default":
-        plain = book.no_inner_paths_reason or how.get("n_inner") is not None
-        how["variance_reduction"] = None if plain else "antithetic"
+        how = mirrored_by_default(book, {**how, "variance_reduction": None})
     value, cost = estimate_parts(
         book,
         names=["The book's value in a year, discounted", "The cost of the shock"],

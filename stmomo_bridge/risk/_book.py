@@ -32,7 +32,7 @@ class Book(Claim):
         """The book in some of the scenarios."""
 
     @abstractmethod
-    def on(self, tables: Sequence[Scenarios]) -> Self:
+    def with_mortality(self, tables: Sequence[Scenarios]) -> Self:
         """The book on other scenarios, one in place of each of ``mortality``."""
 
     @abstractmethod

@@ -50,7 +50,7 @@ class Part(NamedTuple):
             return self.value
         if isinstance(self.value, HedgeInstrument):
             return brought_to(footing, self.value, options)
-        if isinstance(self.claim, (HeldContract, HeldScheme)):
+        if isinstance(self.claim, (HeldContract, HeldScheme)) and not isinstance(self.claim, Book):
             raise refusal("T", "cannot move what hedge has valued; give it the first liability")
         if isinstance(self.claim, SchemeClaim):
             claim: Claim = HeldScheme.of(self.claim).on(footing)

@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 
-from .._base.arrays import Floats, Paths, blocks
+from .._base.arrays import Floats, blocks
 from .._base.options import among, filled
 from ..books._diagonals import PATHS_AT_ONCE
+from ..books._held import HeldScheme
 from ..books._members import Members
 from ..books._pensions import Schedule
 from ..books._scheme import SchemeInputs, checked_members
 from ..books._scheme_changes import table_end
-from ..books._scheme_claim import SchemeClaim, Sums
+from ..books._scheme_claim import Sums
 from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._payments import Terms, payments
-from ..lsmc._claim import CashFlows
 from ..market._forwards import at_forward_rates
 from ..market._interest import InterestLike, recorded
 from ..readers._member_options import MemberDefaults
@@ -28,28 +27,19 @@ from ..scenarios._sources import Mortality
 from ._book import Book, Stated, interest_in_words, lowered
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class SchemeOneYearOn(SchemeClaim, Book):
-    """A scheme whose schedule starts at time 0, with its sums on the ``shocked`` rates too."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SchemeOneYearOn(HeldScheme, Book):
+    """A scheme that is held from time 0, with its sums on the ``shocked`` rates too."""
 
     shock: float
     shocked: Sums
-
-    date = 1
-    flows_from = 0
-
-    @property
-    def today(self) -> SchemeClaim:
-        """The same scheme as a claim at time 0."""
-        return SchemeClaim(self.sums, self.diagonals, self.rates, self.schedule, self.typical)
-
-    def take(self, paths: Paths) -> Self:
-        return cast(Self, super().take(paths))
+    seen: int = 1
+    money: int = 0
+    since: int = 0
 
     def _total(self, force: Floats, shock: float) -> Floats:
         """(n,). Another shock than the book's is measured from the nearer of the two sums."""
-        claim = self.today
-        claim = replace(claim, sums=self.shocked) if shock > self.shock / 2 else claim
+        claim = replace(self, sums=self.shocked) if shock > self.shock / 2 else self
         return claim.present(claim.ratios(lowered(force, shock) if shock else force)).sum(axis=0)
 
     def _parts(self, force: Floats) -> Floats:
@@ -63,13 +53,6 @@ class SchemeOneYearOn(SchemeClaim, Book):
     def _of_rates(self, read: Floats, factors: Floats) -> Floats:
         force = self.diagonals.closed(read.reshape(len(read), -1))
         return self._parts(force).reshape(2, *read.shape[1:])
-
-    def cash_flows(self) -> CashFlows:
-        return self.today.cash_flows()
-
-    def on(self, tables: Sequence[Scenarios]) -> Self:
-        grid = replace(self.diagonals.grid, tables=tuple(tables))
-        return replace(self, diagonals=replace(self.diagonals, grid=grid))
 
     def cells(self) -> list[tuple[Scenarios, Cells]]:
         return [(self.mortality[number], cells) for number, cells in self.diagonals.cells.items()]
@@ -99,7 +82,8 @@ def scheme(
         sums = replace(sums, slots=(slots := pensions.slots()), table=pensions.summed(slots)[0])
     table, due = replace(pensions, rates=lowered(pensions.rates, shock)).summed(sums.slots)
     shocked = replace(sums, usual=lowered(sums.usual, shock), table=table, paid=due)
-    book = SchemeOneYearOn(sums, diagonals, claim.rates, schedule, claim.typical, shock, shocked)
+    parts = sums, diagonals, claim.rates, schedule, claim.typical
+    book = SchemeOneYearOn(*parts, shock=shock, shocked=shocked)
     facts = read.basis(claim) | ({"interest": interest_in_words(rates)} if rates.stochastic else {})
     asked = {"r": recorded(book.rates), "timing": terms["timing"], "frequency": paid.frequency}
     settings: dict[str, object] = {**asked, **read.grid.closure.settings}

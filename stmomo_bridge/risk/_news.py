@@ -74,7 +74,9 @@ class Revaluation:
 
         if sound.size:
             book = self.book.take(years.paths[sound])
-            values[sound] = book.on([with_leaves(t, refitted) for t in book.mortality]).worth()
+            values[sound] = book.with_mortality(
+                [with_leaves(t, refitted) for t in book.mortality]
+            ).worth()
         return values, heard
 
 

@@ -220,7 +220,7 @@ cdef cloned _shocked_sums(
     cdef double ratio[TILE]
     cdef double q[TILE]
     cdef Py_ssize_t modelled = force.shape[0], years = weights.shape[0], year, j
-    cdef double weight, p, kept = 1.0 - shock
+    cdef double weight, p, lower, kept = 1.0 - shock
     for j in range(width):
         total[j], shocked[j] = 0.0, 0.0
     if years > modelled:
@@ -238,7 +238,8 @@ cdef cloned _shocked_sums(
         for j in range(width):
             p = sb_exp(-force[year, start + j])
             total[j] = (total[j] + weight) * p
-            shocked[j] = (shocked[j] + weight) * (1.0 - kept * (1.0 - p))
+            lower = 1.0 - kept * (1.0 - p) if 1.0 - p < 1.0 else 0.0
+            shocked[j] = (shocked[j] + weight) * lower
     for j in range(width):
         out[0, start + j], out[1, start + j] = total[j], shocked[j]
 
@@ -247,7 +248,7 @@ def shocked_sums(
     const double[:, ::1] force, Py_ssize_t span, const double[::1] weights, double shock,
     double[:, ::1] out,
 ):
-    """Fill two rows with ``survival_sum``: as it is, and with each q lower by a share ``shock``."""
+    """Fill two rows with ``survival_sum``: as it is, and with each q below 1 lower by a share."""
     cdef Py_ssize_t start = 0, n = out.shape[1]
     with nogil:
         while start < n:

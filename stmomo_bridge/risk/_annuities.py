@@ -28,7 +28,7 @@ from ..scenarios._life_rates import LifeRates, shocked_sums
 from ..scenarios._lives import life_under
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._sources import Mortality
-from ._book import Book, Stated, interest_in_words, shocked
+from ._book import Book, Stated, interest_in_words, shocked, warn_if_past_the_model
 
 _Life = TypeVar("_Life", Life, LifeRates)
 
@@ -41,7 +41,8 @@ class Pensions(Frozen, Contract):
     shock: float
 
     def _chances(self, life: Life) -> Floats:
-        return np.stack([life.p, 1 - (1 - self.shock) * (1 - life.p)])
+        q = 1 - life.p
+        return np.stack([life.p, np.where(q < 1, 1 - (1 - self.shock) * q, 0.0)])
 
     def _dates(self, rates: Sequence[LifeRates]) -> Floats:
         return np.arange(1.0, max(life.years for life in rates) + 1)
@@ -176,6 +177,7 @@ def annuities(
         raise InputError(message, "deferred")
     if not warn_of_curve_end(inputs.rates, book, "the best estimate"):
         warn_of_curve_end(inputs.rates, on_curve(book, 1), "the cost of the shock")
+    warn_if_past_the_model(cohorts, totals, first)
     held = {"x": tuple(cohorts.tolist()), "amounts": tuple(totals.tolist())}
     settings: dict[str, object] = {**held, "r": recorded(book.rates), **closure.settings}
     facts = {"book": words}

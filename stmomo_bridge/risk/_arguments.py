@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Numbers
-from .._base.errors import refusal
+from .._base.errors import refusal, warn
 from .._base.options import among, filled
 from .._base.results import step_of
 from .._base.spelling import spelled
@@ -25,6 +25,8 @@ from ..scenarios._table_end import warn_of
 from ._annuities import annuities
 from ._book import Book, Stated
 from ._members import scheme
+
+_LIKE_A_RATE = 0.15
 
 
 class CapitalOptions(AnnuityOptions, MemberDefaults, total=False):
@@ -61,6 +63,13 @@ def stated_book(
         why = "is a term of annuities; members have theirs in their own columns"
         _refuse_idle(filled(Insured, {}), options, why, "frequency", "timing")
         return scheme(mortality, members, r, shock, options)
+    if isinstance(x, (Members, pd.DataFrame)):
+        raise refusal("x", f"takes ages; pass a scheme by name, as {spelled('members=')}")
+    if isinstance(amounts, float) and 0 < amounts < _LIKE_A_RATE and isinstance(r, float) and not r:
+        warn(
+            f"the yearly pension is {amounts:g} and there is no interest; if that was meant as "
+            f"the rate, pass it by name, as {spelled('r', amounts)}"
+        )
     if x is None:
         raise refusal("x", f"or {spelled('members')} is needed, to say who is paid")
     _refuse_idle(filled(MemberDefaults, {}), options, f"has no effect without {spelled('members')}")

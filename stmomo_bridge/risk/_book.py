@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._base.arrays import Floats, Paths
+from .._base.errors import ClosureWarning, warn
 from .._base.results import Provenance
 from .._base.streams import Seed
 from ..lsmc._claim import Claim
@@ -17,6 +18,9 @@ from ..scenarios._exact_life import ExactLife
 from ..scenarios._life_rates import LifeRates
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._table_end import Effect
+
+_MANY_PAST = 0.2
+"""As a share of the yearly pensions. The very old have a far smaller share of the value."""
 
 
 class Book(Claim):
@@ -102,6 +106,18 @@ def shocked(life: LifeRates, shock: float, since: int = 0) -> LifeRates:
     kind = _ShockedExactly if isinstance(life, ExactLife) else _Shocked
     held = {each.name: getattr(life, each.name) for each in fields(life)}
     return kind(**held, shock=shock, since=since)
+
+
+def warn_if_past_the_model(ages: Floats, pensions: Floats, *tables: Scenarios) -> None:
+    """The closure extends the rate that a life met at the last age, which is known by now."""
+    last = max((each.ages[-1] for each in tables if each.stochastic), default=np.inf)
+    if (past := pensions[ages >= last + 1].sum()) > _MANY_PAST * pensions.sum():
+        warn(
+            f"{past / pensions.sum():.0%} of the pensions go to lives older than {last}, the last "
+            "simulated age; the closure gives their rates, with no risk, so the model's capital "
+            "for them is nil; fit the model to higher ages",
+            ClosureWarning,
+        )
 
 
 def interest_in_words(rates: Interest) -> str:

@@ -1,7 +1,9 @@
 """A scheme's members over one year."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from .._base.options import among, filled
 from ..books._diagonals import PATHS_AT_ONCE
 from ..books._held import HeldScheme
 from ..books._members import Members
-from ..books._pensions import Schedule
+from ..books._pensions import Schedule, years_since
 from ..books._scheme import SchemeInputs, checked_members
 from ..books._scheme_changes import table_end
 from ..books._scheme_claim import Sums
@@ -24,7 +26,7 @@ from ..scenarios._cells import Cells
 from ..scenarios._dated import known_today
 from ..scenarios._scenarios import Scenarios
 from ..scenarios._sources import Mortality
-from ._book import Book, Stated, interest_in_words, lowered
+from ._book import Book, Stated, interest_in_words, lowered, warn_if_past_the_model
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -90,5 +92,7 @@ def scheme(
     if not warn_of_curve_end(rates, claim.on_curve, "the best estimate"):
         lower = replace(claim, sums=shocked).on_curve
         warn_of_curve_end(rates, lambda c: lower(c) - claim.on_curve(c), "the cost of the shock")
+    ages = years_since(members.birth_date, cast(datetime.date, book.mortality[0].provenance.date))
+    warn_if_past_the_model(ages, members.count * members.pension, *book.mortality)
     ending = table_end(pensions, diagonals)
     return Stated(book, settings, facts, read.source, read.inputs.seed, ending)

@@ -1,6 +1,7 @@
 """The capital's cash flows and its interest, and the questions that every result answers."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stmomo_bridge as sb
@@ -19,6 +20,31 @@ def test_the_cash_flows_are_the_pensions_of_the_survivors():
     expected = (2 + 3 * (years <= 10)) * np.exp(-0.1 * years)
     assert flows["payment"].to_numpy() == pytest.approx(expected, rel=1e-12)
     assert flows["present value"].to_numpy() == pytest.approx(expected * np.exp(-0.03 * years))
+
+
+@pytest.mark.parametrize("terms", [{}, {"term": 50}])
+def test_the_shock_lets_nobody_outlive_the_table(terms):
+    q, v = -np.expm1(-0.1), np.exp(-0.03)
+    for x, gain in ((109.5, 0.0), (108.5, 0.2 * q * v), (109, 0.2 * q * v)):
+        book = sb.longevity_capital(TABLE, x, r=0.03, omega=110, **terms)
+        assert book.standard_formula == pytest.approx(gain, abs=1e-14)
+        assert book.risk_margin().value == pytest.approx(0.06 * v * gain, abs=1e-14)
+
+
+def test_lives_past_the_last_fitted_age_are_said_to_have_no_risk(sim):
+    with pytest.warns(sb.ClosureWarning, match="75% of the pensions go to lives older than 99"):
+        sb.longevity_capital(sim, [99.5, 100], [1, 3], r=0.03)
+    member = pd.DataFrame({"sex": ["male"], "birth_date": "1910-01-01", "pension": 1})
+    with pytest.warns(sb.ClosureWarning, match="100% of the pensions"):
+        book = sb.longevity_capital(sim, members=member, r=0.03, date="2011-12-31")
+    assert book.capital == pytest.approx(0, abs=1e-12)
+
+
+def test_arguments_in_the_wrong_place_are_pointed_out():
+    with pytest.warns(sb.BridgeWarning, match="pass it by name, as r=0.03"):
+        sb.longevity_capital(TABLE, 80, 0.03, omega=110)
+    with pytest.raises(sb.InputError, match="as members="):
+        sb.longevity_capital(TABLE, pd.DataFrame({"sex": ["male"]}))
 
 
 def test_simulated_cash_flows_add_up_to_the_best_estimate(sim):

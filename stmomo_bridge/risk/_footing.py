@@ -1,7 +1,8 @@
 """A liability and its hedges, brought to one horizon and to the money of one time."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, cast
+from dataclasses import replace
+from typing import NamedTuple, TypeVar, cast
 
 from .._base.errors import InputError, refusal, warn
 from .._base.results import record
@@ -12,14 +13,19 @@ from ..books._scheme_result import SchemeValue, risks_of, scheme_behind
 from ..books._swap import SwapValue, luck_of, sharing_deaths
 from ..contracts._contract import ContractClaim
 from ..contracts._held import Footing, HeldContract, mirrored_by_default
-from ..contracts._instrument import HedgeInstrument, brought_to, footing_of
-from ..lsmc._access import claim_of, plus_known, with_cash_flows
+from ..contracts._instrument import HedgeInstrument, brought_to, footing_of, title_of
+from ..lsmc._access import claim_of, plus_known, relabelled, with_cash_flows
 from ..lsmc._arithmetic import is_leaf, leaves, multiples
 from ..lsmc._claim import Claim
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import varies
 from ..lsmc._estimate import estimate_parts
+from ..market._forwards import at_forward_rates
 from ._book import Book
+from ._news import Revaluation
+from ._refitted import Refitted, beside
+
+_Term = TypeVar("_Term", bound=Distribution)
 
 
 class Part(NamedTuple):
@@ -147,14 +153,47 @@ def liability_on(
         warn(f"nothing is known of the liability's values, so they are taken to be {footing}")
     if all(part.T == footing.T for part in parts):
         return liability
-    terms = []
-    for term, factor in multiples(liability).items():
+    factors, moved = multiples(liability), {}
+    for term in factors:
         part = Part.of(term) if _is_whole(term) else None
         if part is None and (varies(term) or parts_of(term)):
             raise refusal("liability", f"holds {term.name!r}, which {_stuck(footing)}")
-        moved = part.on(footing, options) if part else term
-        terms.append(moved if factor == 1 else factor * moved)
-    return sum(terms[1:], terms[0])
+        moved[term] = part.on(footing, options) if part else term
+    return _total(factors, moved)
+
+
+def _at_forward_rates(deal: HedgeInstrument) -> HedgeInstrument:
+    claim = cast(HeldContract | HeldScheme, claim_of(deal))
+    if not claim.rates.stochastic:
+        return deal
+    years = claim.sums.term if isinstance(claim, HeldScheme) else claim.years_discounted
+    return with_cash_flows(deal, replace(claim, rates=at_forward_rates(claim.rates, years)))
+
+
+def _against(parts: Sequence[Part], deal: HedgeInstrument) -> HedgeInstrument:
+    """Capital holds random interest at its forward rates, and so must what hedges it."""
+    longevity_alone = parts and all(isinstance(part.claim, Book) for part in parts)
+    return _at_forward_rates(deal) if longevity_alone else deal
+
+
+def after_a_refit(
+    value: Refitted, part: Part, deals: Mapping[str, Mapping[HedgeInstrument, float]], p: float
+) -> tuple[Distribution, dict[str, Distribution]]:
+    """A refitted capital's value and those of its instruments, after the same refits."""
+    every = list(dict.fromkeys(each for terms in deals.values() for each in terms))
+    claims = (cast(HeldContract | HeldScheme, claim_of(_against([part], each))) for each in every)
+    revaluation = Revaluation(cast(Book, part.claim), [each.on(Footing(1)) for each in claims])
+    unhedged, *values = beside(value, revaluation, p)
+    found = {
+        deal: relabelled(own, f"{title_of(deal)}: value after a refit", deal.provenance)
+        for deal, own in zip(every, values)
+    }
+    return unhedged, {name: _total(terms, found) for name, terms in deals.items()}
+
+
+def _total(factors: Mapping[_Term, float], values: Mapping[_Term, Distribution]) -> Distribution:
+    first, *rest = (values[term] if by == 1 else by * values[term] for term, by in factors.items())
+    return sum(rest, first)
 
 
 def instrument_on(
@@ -166,9 +205,9 @@ def instrument_on(
 ) -> Distribution:
     """An instrument at a horizon. A swap pays on the very deaths that the liability has."""
     drawn = [part.scheme for part in parts if part.scheme and risks_of(part.scheme)[2]]
-    terms = []
-    for given, factor in deals.items():
-        deal = given
+    moved = {}
+    for given in deals:
+        deal = _against(parts, given)
         if isinstance(deal, SwapValue):
             deal, strangers = sharing_deaths(deal, drawn)
             if strangers:
@@ -177,6 +216,5 @@ def instrument_on(
                     "same terms and mortality, so it does not hedge the chance of their single "
                     "deaths; give both calls the same members and options"
                 )
-        moved = brought_to(footing, deal, options, anew=deal is not given)
-        terms.append(moved if factor == 1 else factor * moved)
-    return sum(terms[1:], terms[0])
+        moved[given] = brought_to(footing, deal, options, anew=deal is not given)
+    return _total(deals, moved)

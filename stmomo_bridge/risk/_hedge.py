@@ -1,7 +1,7 @@
 """The best notionals of some instruments against a liability, or a judgement of given ones."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias, Unpack
+from typing import TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,24 @@ from ..books._scheme_result import risks_of
 from ..books._swap import SwapValue
 from ..contracts._held import RUN_OFF, Footing, checked_horizon
 from ..contracts._instrument import HedgeInstrument, title_of
-from ..lsmc._access import relabelled
+from ..lsmc._access import facts_of, regressions_of, relabelled
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import common_points
 from ..lsmc._options import Estimation
+from ._book import Book
 from ._capital import LongevityCapital
-from ._footing import Part, common_footing, deals_in, instrument_on, liability_on, parts_of
+from ._footing import (
+    Part,
+    after_a_refit,
+    common_footing,
+    deals_in,
+    instrument_on,
+    liability_on,
+    parts_of,
+)
 from ._hedge_fit import best_multiples, is_risky
 from ._hedge_result import Hedge, Position
+from ._refitted import Refitted
 from ._same_paths import interest_of, require_same_paths, shows_basis_risk, warn_of_other_interest
 
 Liability: TypeAlias = Distribution | LongevityCapital
@@ -37,14 +47,42 @@ def _value_of(liability: object) -> Distribution:
         first, *rest = map(_value_of, liability)
         return sum(rest, first)
     if isinstance(liability, LongevityCapital):
-        if liability._on_paths is not liability.value:
-            warn(
-                "the hedge is judged on the capital with no refit, as the instruments' values do "
-                "not estimate the trend again; a refit adds risk, and moves the best notionals"
-            )
         return liability._on_paths
+    if isinstance(liability, Refitted):
+        raise refusal("liability", "is a refitted capital's value; pass the capital itself")
     made = "a valuation, such as value_scheme, calculate_annuity or longevity_capital gives"
     return checks.instance("liability", liability, Distribution, made)
+
+
+def _refitted(liability: object, footing: Footing) -> Refitted | None:
+    """The refitted value that is to be hedged, if the liability is one capital at its horizon."""
+    listed = liability if isinstance(liability, (list, tuple)) else [liability]
+    values = [each.value for each in listed if isinstance(each, LongevityCapital) and each.refits]
+    if values and len(listed) == 1 and footing.T == 1:
+        return cast(Refitted, values[0])
+    if values:
+        why = "refitted values do not add up" if footing.T == 1 else "a refit looks one year ahead"
+        warn(
+            f"the hedge is judged with no refit, as {why}; a refit adds risk, and moves the best "
+            "notionals"
+        )
+    return None
+
+
+def _valued(
+    given: Distribution,
+    parts: Sequence[Part],
+    deals: Deals,
+    footing: Footing,
+    how: Mapping[str, object],
+) -> tuple[Distribution, dict[str, Distribution]]:
+    """The liability and each instrument. Beside a capital, instruments take its order too, so
+    that what a hedge leaves is no difference between two regressions."""
+    unhedged = liability_on(footing, given, how)
+    if parts and unhedged is given and all(isinstance(part.claim, Book) for part in parts):
+        orders = (each.proxy.order for each in regressions_of(given))
+        how = {"order": max(orders, default=1), **how}
+    return unhedged, {name: instrument_on(footing, name, deals[name], parts, how) for name in deals}
 
 
 def _named(instruments: object) -> Deals:
@@ -171,7 +209,8 @@ def hedge(
     Parameters
     ----------
     liability : Distribution, LongevityCapital, or a list of them to add up
-        The valuation of an annuity, a scheme or a portfolio, or a sum of such at one time.
+        The valuation of an annuity, a scheme or a portfolio, or a sum of such at one time. A
+        capital with ``refit=True`` is refitted again, with the instruments valued after each refit.
     instruments : instrument, or a list or a dict of them
         From ``longevity_swap``, ``q_forward`` and ``s_forward``. A dict gives them names.
     T : int or "run-off", optional
@@ -206,9 +245,15 @@ def hedge(
         warn_of_other_interest(parts, name, each)
     shown, words = _basis_risk(parts, deals)
     how = {name: each for name, each in options.items() if name not in among(Running, options)}
+    if (refitted := _refitted(liability, footing)) and how:
+        raise refusal(
+            next(iter(how)), "has no effect on a refitted capital, as nothing is regressed"
+        )
     with resources(**among(Running, options)):
-        unhedged = liability_on(footing, given, how)
-        values = {name: instrument_on(footing, name, deals[name], parts, how) for name in deals}
+        if refitted:
+            unhedged, values = after_a_refit(refitted, parts[0], deals, p)
+        else:
+            unhedged, values = _valued(given, parts, deals, footing, how)
     if not is_risky(unhedged, 0.0):
         raise refusal("liability", f"has no risk to hedge {footing}; choose a later horizon")
     multiples = _best(unhedged, values, deals) if multiples is None else multiples
@@ -218,7 +263,8 @@ def hedge(
     made = record(
         {"T": horizon, "p": p}, source=unhedged.provenance, warnings=said, T=footing.money
     )
-    facts = {"liability": given.name, **_facts(parts, deals, footing), "basis risk": words}
+    facts = {"liability": (refitted or given).name, **_facts(parts, deals, footing)}
+    facts |= {**(facts_of(unhedged) if refitted else {}), "basis risk": words}
     facts["notionals"] = "those that leave the least variance" if notionals is None else "as given"
     return Hedge(
         unhedged,

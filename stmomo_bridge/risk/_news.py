@@ -1,7 +1,7 @@
 """Fresh draws of the coming year, and a book's value once its models are refitted to each."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from .._base.arrays import Floats, Ints, blocks
 from .._base.errors import held_back, listening
 from .._base.parallel import single_threaded_blas
 from .._base.streams import counter_normals
+from ..books._held import HeldScheme
+from ..contracts._held import HeldContract
 from ..scenarios._cells import Cells
 from ..scenarios._conditional import Sampler, stacked
 from ..scenarios._factor import FactorScenarios
@@ -36,11 +38,12 @@ class Years(NamedTuple):
 
 
 class Revaluation:
-    """Values a book after any draws of the coming year. It can be sent to another process."""
+    """Values a book and any hedges after draws of the coming year. It can go to another process."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Book, hedges: Sequence[HeldContract | HeldScheme] = ()) -> None:
+        self.book, self.claims = book, [book, *hedges]
         with single_threaded_blas:
-            self.book, self.models = book, refitters(book.mortality)
+            self.models = refitters([table for each in self.claims for table in each.mortality])
         self.populations = [each for model in self.models for each in model.populations]
         self.at_once = min(each.at_once for each in self.models)
 
@@ -54,13 +57,13 @@ class Revaluation:
         return np.split(table, ends[:-1])
 
     def __call__(self, years: Years) -> tuple[Floats, list[str]]:
-        """The value after each year, or NaN where a refit failed; and what the refits warned of."""
+        """The values (claims, years), or NaN where a refit failed; and the refits' warnings."""
         deaths = iter(self.deaths(years))
         forces = dict(zip(self.populations, self._split(years.force)))
         with held_back(), listening() as heard:
             found = [one.revised([next(deaths) for _ in one.populations]) for one in self.models]
         sound = np.flatnonzero([all(each is not None for each in draw) for draw in zip(*found)])
-        values, revised = np.full(years.paths.size, np.nan), {}
+        values, revised = np.full((len(self.claims), years.paths.size), np.nan), {}
         for model, draws in zip(self.models, found):
             later = zip(*(draws[draw] or () for draw in sound))
             for one, rates in zip(model.populations, later):
@@ -72,11 +75,10 @@ class Revaluation:
                 return leaf
             return RevisedScenarios.of(leaf, *revised[leaf.fit])
 
-        if sound.size:
-            book = self.book.take(years.paths[sound])
-            values[sound] = book.with_mortality(
-                [with_leaves(t, refitted) for t in book.mortality]
-            ).worth()
+        for row, claim in zip(values, self.claims if sound.size else ()):
+            some = claim.take(years.paths[sound])
+            some = some.with_mortality([with_leaves(table, refitted) for table in some.mortality])
+            row[sound] = some.worth() if isinstance(some, Book) else some.payoff()[0]
         return values, heard
 
 

@@ -12,6 +12,7 @@ from rtools import r
 from scipy import stats
 
 import stmomo_bridge as sb
+from stmomo_bridge.contracts._held import Footing
 from stmomo_bridge.risk._news import News, Revaluation
 from stmomo_bridge.risk._next_year import drawn_deaths
 
@@ -50,7 +51,7 @@ def some_refits(sim, count=3, **book):
     revaluation = Revaluation(sb.longevity_capital(sim, r=0.03, **book)._book)
     years = News(revaluation, 100, key=5).years(np.arange(count))
     rates = np.split(years.force, len(revaluation.populations))
-    return rates, revaluation.deaths(years), revaluation(years)[0]
+    return rates, revaluation.deaths(years), revaluation(years)[0][0]
 
 
 def with_years(data, ages, rates, last_deaths, initial=False):
@@ -203,7 +204,7 @@ def test_a_year_with_no_news_leaves_a_rebased_long_term_projection_as_it_was(ew)
     revaluation = Revaluation(sb.longevity_capital(sim, 70, r=0.03)._book)
     year = News(revaluation, 50, key=1).years(np.arange(1))
     central = fit.forecast(**options).rates[[2017]].to_numpy()
-    value = revaluation(year._replace(force=central, normals=0 * year.normals))[0][0]
+    value = revaluation(year._replace(force=central, normals=0 * year.normals))[0].item()
     assert value == pytest.approx(sb.calculate_annuity(forecast, 0, 70, 0.03).mean(), rel=1e-5)
 
 
@@ -215,7 +216,7 @@ def test_the_error_covers_and_the_chance_in_the_deaths_stays_in_the_risk(ew):
     )
     book = {"p": 0.95, "close_table": False}
     revaluation = Revaluation(sb.longevity_capital(small, 70, r=0.03, **book)._book)
-    plain = revaluation(News(revaluation, 4000, key=99).years(np.arange(4000)))[0]
+    plain = revaluation(News(revaluation, 4000, key=99).years(np.arange(4000)))[0][0]
     found = [capital_of(small, 30, seed=seed, **book) for seed in range(24)]
     capitals, errors = np.transpose([(one.capital, one.standard_error()) for one in found])
     # 4,000 plain refits have an error of 2%, and the spread of 24 figures has one of 15%.
@@ -235,6 +236,41 @@ def test_failed_refits_are_counted_and_shown(ew):
     assert 0 < capital.failed_refits and any(counts in str(each.message) for each in heard)
     assert counts in " ".join(capital.warnings)
     assert f"of which {capital.failed_refits} failed" in repr(capital)
+
+
+def test_a_certain_payment_needs_no_capital(sim):
+    capital = capital_of(sim, 30, term=1, timing="advance")
+    assert (capital.value.mean(), capital.capital) == pytest.approx((1, 0), abs=1e-12)
+
+
+def test_a_hedge_is_valued_after_the_same_refits(ew):
+    date, ages = "2011-12-31", np.arange(70, 85)
+    small = smaller(ew, 100).select(ages, range(1990, 2012))
+    sim = fitted(small, ages=ages).simulate(50, seed=1, date=date)
+    capital, deal = capital_of(sim, 200, term=15), sb.q_forward(sim, 75, year=2021, r=0.03)
+    revaluation = Revaluation(capital._book, [deal._claim.on(Footing(1))])
+    years = News(revaluation, 1500, key=99).years(np.arange(1500))
+    book, forward = revaluation(years)[0]
+    central = fitted(small, ages=ages).forecast(1).rates
+    longer = with_years(small, ages, central, revaluation.deaths(years)[0][:, 0])
+    q = -np.expm1(-fitted(longer, ages=ages).forecast(9).rates.loc[75, 2021])
+    assert forward[0] == pytest.approx((deal.fixed_rate - q) * np.exp(-0.3), rel=1e-5)
+
+    found, line = sb.hedge(capital, deal), stats.linregress(forward, book)
+    plain = 2 * line.rvalue * (1 - line.rvalue**2) / 1500**0.5
+    error = np.hypot(found.standard_error(), plain)
+    assert abs(found.effectiveness - line.rvalue**2) < 3 * error < 0.05
+    notional, error = found.positions().iloc[0, :2]
+    assert abs(notional - line.slope) < 3 * np.hypot(error, line.stderr)
+    assert found.unhedged.capital() == pytest.approx(capital.capital, rel=0.03)
+    # With no refit, one index moves both, and the chance in a small population's deaths is unseen.
+    assert found.effectiveness < 0.9 < 0.99 < sb.hedge(capital._on_paths, deal).effectiveness
+    with pytest.warns(sb.BridgeWarning, match="judged with no refit, as a refit looks one year"):
+        sb.hedge(capital, deal, T="run-off")
+    with pytest.raises(sb.InputError, match="pass the capital itself"):
+        sb.hedge(capital.value, deal)
+    with pytest.raises(sb.InputError, match="order has no effect on a refitted capital"):
+        sb.hedge(capital, deal, order=3)
 
 
 def test_an_expected_change_of_the_value_is_warned_of(ew):
@@ -262,6 +298,10 @@ def test_threads_a_cluster_and_a_file_change_no_digit(sim, tmp_path):
     local |= {"host": "127.0.0.1", "protocol": "tcp", "silence_logs": 50}
     with distributed.Client(set_as_default=False, **local) as client:
         remote = capital_of(pickle.loads(pickle.dumps(sim)), client=client)
+        deal = sb.s_forward(sim, 70, maturity=10, r=0.03)
+        hedge = sb.hedge(first, deal, client=client)
+    sb.save(sb.hedge(first, deal), tmp_path / "hedge.smb")
+    assert sb.load(tmp_path / "hedge.smb").to_frame().equals(hedge.to_frame())
     for other in (saved, capital_of(loaded, workers=2), remote):
         assert np.array_equal(other.value.values, first.value.values)
         assert other.to_frame().equals(first.to_frame())

@@ -229,3 +229,12 @@ def test_what_has_no_common_footing_is_refused(ew, fit, sim):
     for words, (liability, instruments, options) in cases.items():
         with pytest.raises(sb.InputError, match=words):
             sb.hedge(liability, instruments, **options)
+
+
+@pytest.mark.parametrize("refit", [{}, {"refit": True, "n_refits": 30}])
+def test_a_full_swap_leaves_no_capital_whatever_the_interest(sim, refit):
+    for r in (R, sb.Vasicek(kappa=0.1, theta=0.03, sigma=0.01, r0=0.03)):
+        capital = sb.longevity_capital(sim, members=MEMBERS, r=r, **refit)
+        found = sb.hedge(capital, sb.longevity_swap(MEMBERS, sim, r, fee=0.1))
+        assert found.effectiveness > 1 - 1e-5
+        assert found.notionals.item() == pytest.approx(1, abs=2e-3)

@@ -263,8 +263,9 @@ def hedge(
     made = record(
         {"T": horizon, "p": p}, source=unhedged.provenance, warnings=said, T=footing.money
     )
-    facts = {"liability": (refitted or given).name, **_facts(parts, deals, footing)}
-    facts |= {**(facts_of(unhedged) if refitted else {}), "basis risk": words}
+    refits = facts_of(unhedged) if refitted else Facts({})
+    facts = {"liability": (refitted or given).name, **_facts(parts, deals, footing), **refits}
+    facts["basis risk"] = words
     facts["notionals"] = "those that leave the least variance" if notionals is None else "as given"
     return Hedge(
         unhedged,

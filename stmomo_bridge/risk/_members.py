@@ -30,7 +30,7 @@ from ._book import Book, Stated, interest_in_words, lowered, warn_if_past_the_mo
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SchemeOneYearOn(HeldScheme, Book):
+class SchemeOneYearOn(HeldScheme, Book):  # type: ignore[misc]
     """A scheme that is held from time 0, with its sums on the ``shocked`` rates too."""
 
     shock: float

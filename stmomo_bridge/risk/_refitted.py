@@ -9,7 +9,7 @@ So a poor score costs precision, which the standard error shows, and leaves no n
 
 import zlib
 from dataclasses import dataclass
-from typing import NoReturn, cast
+from typing import NoReturn
 
 import numpy as np
 
@@ -43,7 +43,8 @@ _NEIGHBOURHOODS = 12
 class Refitted(Distribution):
     """A value in each of many years, of which those numbered ``_donors`` were refitted.
 
-    Year i has the residual of donor ``_lender[i]``. The years were drawn with ``_key``.
+    Year i has the residual of donor ``_lender[i]``. The years were drawn with ``_key``, and
+    ``_asked`` refits were asked for.
     """
 
     refits: int
@@ -51,7 +52,8 @@ class Refitted(Distribution):
     _donors: Ints
     _residuals: Floats
     _lender: Ints
-    _key: int = 0
+    _key: int
+    _asked: int
     _across: Floats | None = None
     """(directions, years): further predictors of the curve, orthonormal over the lenders."""
 
@@ -237,6 +239,7 @@ def after_refits(
             _residuals=own,
             _lender=lender,
             _key=key,
+            _asked=n_refits,
             _across=across,
         )
         for row, own in zip(values, residuals)
@@ -258,8 +261,7 @@ def refitted(
 
 def beside(value: Refitted, revaluation: Revaluation, p: float) -> list[Refitted]:
     """A refitted book and its hedges. The years are the same, unless these add a population."""
-    n_refits = cast(int, value.provenance.settings["n_refits"])
-    n_refits = max(n_refits, _REFITS_PER_CLAIM * len(revaluation.claims))
+    n_refits = max(value._asked, _REFITS_PER_CLAIM * len(revaluation.claims))
     return after_refits(revaluation, value._key, p, n_refits, value.provenance)
 
 

@@ -135,7 +135,7 @@ def test_closure_and_survival_sums(n, modelled, span, years, by_path):
     survival.survival_sum(force, span, weights, sums)
     np.testing.assert_allclose(chances, expected, atol=1e-12)
     np.testing.assert_allclose(sums, (weights * expected.cumprod(axis=0)).sum(axis=0), atol=1e-11)
-    both, lighter = np.empty((2, n)), 1 - 0.8 * (1 - expected)
+    both, lighter = np.empty((2, n)), np.where(1 - expected < 1, 1 - 0.8 * (1 - expected), 0.0)
     survival.shocked_sums(force, span, weights[:, 0].copy(), 0.2, both)
     twin = weights[:, 0] @ np.array([expected, lighter]).cumprod(axis=1)
     np.testing.assert_allclose(both, twin, atol=1e-11)

@@ -175,10 +175,10 @@ def of_instrument(deal: HedgeInstrument, currency: str) -> Brief:
         if not isinstance(value.T, str):
             text = f"The value at time {value.T}, with what has been exchanged by then."
         chart = "The value to the hedger in each scenario.", value.hist
-        table = printed_table(value)
-        assert table is not None
-        errors = table["standard error"].map(money.error)
-        tables = [pd.concat([table["estimate"].map(money), errors], axis=1)]
+        spread = printed_table(value)
+        assert spread is not None
+        errors = spread["standard error"].map(money.error)
+        tables = [pd.concat([spread["estimate"].map(money), errors], axis=1)]
         sections.append(Section("Value to the hedger", text, tables=tables, charts=[chart]))
     lines = [("What it is", "What the hedger expects to lose by it: the risk premium, today.")]
     lines.append(precision(table.at["price", "standard error"], money.error))

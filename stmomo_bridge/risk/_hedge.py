@@ -134,7 +134,8 @@ def _best(
         else:
             warn(
                 f"{name} has the same value in every scenario, so it hedges nothing and its "
-                "notional is 0; make it from the simulated mortality, and not from a forecast"
+                "notional is 0; make it from the simulated mortality, and not from a forecast, "
+                "on a year whose rates are not known yet"
             )
     if (draws := unhedged.nsim // (unhedged.paths_per_draw or 1)) < len(risky) + 2:
         count = f"{draws:,} independent scenarios for {len(risky)} notionals"

@@ -83,7 +83,7 @@ def _positions(hedge: Hedge, money: Money) -> Section:
         rates = (getattr(each, rate) if rated else None for rate in ("fair_rate", "fixed_rate"))
         fair, fixed = ("n/a" if rate is None else f"{rate:.3%}" for rate in rates)
         notional, error = row["notional"], row["standard error"]
-        size = money(notional) if rated else f"{in_full(notional, 5)} times"
+        size = money(notional) if rated else in_full(notional, 5, commas=True)
         rows[name] = {
             "notional": _percent(notional) if swap else size,
             "standard error": _percent(error) if swap else money.error(error),

@@ -106,6 +106,8 @@ def _validation(result: Reported, value: Distribution | None, given: Validation 
         return _sections.validation_section(given, value)
     if not checks.flag("validation, unless a Validation,", given):
         return Section(heading, "It was not asked for.")
+    if isinstance(result, Hedge) and "refits" in described(result)[1]:
+        return Section(heading, "It cannot be run: each scenario's values come from refitting.")
     if not (fitted := regressions_of(value)):
         return Section(heading, "There is nothing to check: the value needed no regression.")
     if reason := next((each.no_inner_paths_reason for each in fitted if each.claim is None), None):

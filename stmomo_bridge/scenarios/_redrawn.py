@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.arrays import Ints
 from .._base.sources import Redrawing, no_law
 from ..dynamics._paths import Sample
 from ._composite import CompositeScenarios
@@ -18,6 +19,15 @@ from ._state import StateScenarios
 SIMULATE = "value the scenarios and short rates that .simulate() returns"
 
 
+def _require_a_fair_sample(ids: Ints, draws: int = 1, per_draw: int = 1) -> None:
+    """The first paths of a simulation have its law. Any others may have been picked as a stress."""
+    if not np.array_equal(ids, np.arange(ids.size if draws == 1 else draws * per_draw)):
+        raise no_law(
+            "these paths were picked from a simulation by take, and no model says how to pick "
+            "new ones; value the whole simulation"
+        )
+
+
 def redrawn(scenarios: Scenarios, points: Redrawing) -> Scenarios:
     """Scenarios with the same law on new paths. A bootstrap's draws get equal shares of them."""
     if isinstance(scenarios, CompositeScenarios):
@@ -27,6 +37,8 @@ def redrawn(scenarios: Scenarios, points: Redrawing) -> Scenarios:
             return replace(made, draws=np.arange(points.nsim, dtype=np.int64) // each)
         return made
     if isinstance(scenarios, StateScenarios):
+        if scenarios.stochastic:
+            _require_a_fair_sample(scenarios._paths)
         ids = np.arange(points.nsim, dtype=np.int64)
         return scenarios._changed(_key=points.source(scenarios._key), _paths=ids)
     if not scenarios.stochastic:
@@ -40,7 +52,9 @@ def redrawn(scenarios: Scenarios, points: Redrawing) -> Scenarios:
             f"{type(scenarios).__name__} holds its own paths; write the model as a subclass of "
             "extend.StateScenarios, which can draw more"
         )
-    sample = Sample(points.nsim, points.per_draw(len(scenarios.level)))
+    draws = len(scenarios.level)
+    _require_a_fair_sample(scenarios.sample.ids(), draws, scenarios.sample.per_draw)
+    sample = Sample(points.nsim, points.per_draw(draws))
     terms = []
     for term in scenarios.terms:
         key = points.source(term.paths.key)

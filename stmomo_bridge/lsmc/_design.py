@@ -30,6 +30,7 @@ _LEAST_SPREAD = 0.04
 _CROWDING = 3
 _PILOT_SCENARIOS = 32
 _MARGIN = 10
+_NOISY, _DEVIATIONS = 4, 2
 
 
 class Design(NamedTuple):
@@ -125,15 +126,25 @@ def _fit(basis: Basis, scores: Floats, counts: Floats, values: Floats) -> _Fit:
     return _Fit(basis, solution, held_out, np.average(held_out**2, axis=1, weights=counts))
 
 
-def _best_fit(basis: Basis, scores: Floats, counts: Floats, values: Floats, aim: float) -> _Fit:
-    """The first order whose error is within the aim, or else that with the least."""
+def _is_better(trial: _Fit, best: _Fit, counts: Floats, noise: Floats) -> bool:
+    """Once the rule's noise is most of the error, a gain must be clear. A high order may gain by
+    chance, through a few wild values, and be far off between them."""
+    gains = counts * (best.held_out**2 - trial.held_out**2).sum(axis=0)
+    noisy = best.squares.sum() < _NOISY * (noise**2).sum()
+    return bool(gains.sum() > noisy * _DEVIATIONS * np.linalg.norm(gains))
+
+
+def _best_fit(basis: Basis, scores: Floats, counts: Floats, found: Precise) -> _Fit:
+    """The first order whose error is negligible, or else that with the least."""
+    values, aim = found.values, _TIGHTEST / 3 * _scale(found.values)
     best = _fit(basis, scores, counts, values)
     for order in range(2, MAX_ORDER + 1 if len(scores) else 0):
         trial = replace(basis, order=order)
         too_large = trial.size(scores) > counts.size // _SCENARIOS_PER_FUNCTION
         if too_large or best.squares.max() <= aim**2 or order > best.basis.order + 2:
             break
-        best = min(best, _fit(trial, scores, counts, values), key=lambda fit: fit.squares.sum())
+        if _is_better(fit := _fit(trial, scores, counts, values), best, counts, found.noise):
+            best = fit
     return best
 
 
@@ -149,8 +160,7 @@ def designed(
     scores = inputs(state)
     chosen, counts = _design(scores, min(size, claim.nsim))
     found = directly(claim, rule, key, chosen)
-    aim = _TIGHTEST / 3 * _scale(found.values)
-    fit = _best_fit(basis, scores[:, chosen], counts, found.values, aim)
+    fit = _best_fit(basis, scores[:, chosen], counts, found)
     coefficients, whitener = fit.solution
     proxies = [Proxy(inputs, fit.basis, each.copy(), whitener) for each in coefficients.T]
     values = np.array([proxy._at(state) for proxy in proxies])

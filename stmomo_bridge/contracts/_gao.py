@@ -243,9 +243,9 @@ class GaoPrice(Result):
         along, axis = (self.x, "age today") if by_age else (self.T, "maturity, years")
         title = "Guaranteed annuity option: price with its 95% interval"
         ax, order = charts.labelled(ax, title=title, x=axis, y="price"), np.argsort(along)
-        price, error = (np.atleast_1d(each)[order] for each in (self.price, self.standard_error))
+        price, top = (np.atleast_1d(each)[order] for each in (self.price, self.interval()[1]))
         name = label and charts.literal(label)
-        ax.errorbar(along[order], price, 1.96 * error, marker=".", color=color, label=name)
+        ax.errorbar(along[order], price, top - price, marker=".", color=color, label=name)
         charts.whole_ticks(ax.xaxis)
         if label:
             charts.legend(ax)

@@ -218,7 +218,8 @@ class Distribution(errors.Estimate):
         statistic = Statistic.checked(of, at)
         error = errors.standard_error(self, statistic)
         if self._points:
-            error *= errors.deviations(self, level) / NormalDist().inv_cdf((1 + level) / 2)
+            usual = NormalDist().inv_cdf((1 + level) / 2)
+            error *= errors.deviations(self, statistic, level) / usual
         return statistic.interval(
             errors.figure(self, statistic), error, level, self.nsim * errors.varies(self)
         )

@@ -18,7 +18,7 @@ from ._inner import InnerSampling
 from ._options import Estimated
 from ._points import Points
 from ._regression import Regression
-from ._statistics import Statistic, total_error
+from ._statistics import Statistic, one_sidedness, total_error
 
 _OF_CAPITAL = {"capital", "value_at_risk", "expected_shortfall"}
 _COUNTED = {"quantile", "value_at_risk", "capital", "exceedance"}
@@ -194,13 +194,24 @@ def granularity(statistic: Statistic, sampling: Floats) -> float:
     return float(np.ptp(sampling)) if statistic.of in _COUNTED else 0.0
 
 
-def deviations(value: Estimate, level: float) -> float:
-    """How many standard errors an interval spans each way. Few scramblings call for Student's t."""
+def deviations(value: Estimate, statistic: Statistic, level: float) -> float:
+    """How many standard errors an interval spans each way.
+
+    Few scramblings call for Student's t. Most of a scrambling's error is that of its outermost
+    scenarios, so a statistic that feels only one tail has skewed errors, and needs more.
+    """
+    z = NormalDist().inv_cdf((1 + level) / 2)
     if value._points is None:
-        return NormalDist().inv_cdf((1 + level) / 2)
+        return z
     from scipy.special import stdtrit
 
-    return float(stdtrit(value.nsim // (value._run or 1) - 1, (1 + level) / 2))
+    runs = value.nsim // (value._run or 1)
+    student = float(stdtrit(runs - 1, (1 + level) / 2))
+    if runs < value._points.scramblings:  # The draws of a bootstrap make the error.
+        return student
+    # The Edgeworth term of a two-sided interval, for exponential errors: skewness 2, kurtosis 6.
+    skewed = z / runs * (2 / 9 * (z**4 + 2 * z**2 - 3) - (z**2 - 3) / 2)
+    return student + skewed * one_sidedness(statistic.linearised(value.values).sampling) ** 2
 
 
 def _noise(value: Estimate, statistic: Statistic) -> float:

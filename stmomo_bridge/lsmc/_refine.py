@@ -17,6 +17,7 @@ from .._base.spelling import spelled
 from .._base.streams import Seed, as_stream, draw_key
 from .._base.wording import rounded
 from . import _errors as errors
+from ._arithmetic import leaves
 from ._claim import Claim
 from ._design import DESIGN, QUICK
 from ._errors import Estimate
@@ -38,6 +39,8 @@ _LEAST_DESIGN = 16
 _RATES = 1.0, 0.6
 """Errors fall as the first power of the number of scenarios, unless a trial has shown less."""
 _ROUNDING = 1e-13
+_FARTHEST = 1e12
+"""An error is counted as at most so many times the tolerance, which is beyond any reach."""
 _MISSED = "refine did not reach the tolerance"
 
 _Value = TypeVar("_Value", bound=Estimate)
@@ -86,8 +89,18 @@ def _within_draws(value: Estimate, terms: Floats) -> float:
     return float(np.sqrt(groups.var(axis=1, ddof=1).sum() * groups.shape[1]))
 
 
+def _is_unseen(value: Estimate, statistic: Statistic) -> bool:
+    """Whether a chance, or the mean of a payoff, is 0 because no scenario has reached it."""
+    if statistic.of == "exceedance":
+        return not statistic(value.values) and errors.varies(value)
+    nothing = statistic.of in ("mean", "expected_shortfall") and not value.values.any()
+    return nothing and any(map(errors.varies, leaves(value)))
+
+
 def _reached(value: Estimate, aim: Aim) -> _Reached:
-    statistic, deviations = aim.statistic, errors.deviations(value, 0.95)
+    if _is_unseen(value, aim.statistic):
+        return _Reached(_FARTHEST, _FARTHEST, 0.0)
+    statistic, deviations = aim.statistic, errors.deviations(value, aim.statistic, 0.95)
     allowed = aim.tolerance * abs(errors.figure(value, statistic)) / deviations
     rounding = _ROUNDING * np.abs(value.values).mean() * (statistic.of != "exceedance")
     whole = errors.standard_error(value, statistic)
@@ -99,7 +112,7 @@ def _reached(value: Estimate, aim: Aim) -> _Reached:
     inner = math.hypot(value._total_error(influence), errors.bias_of(value, statistic))
     with np.errstate(all="ignore"):
         ratios = np.divide([whole, outer, inner], allowed)
-    return _Reached(*np.nan_to_num(ratios, nan=np.inf, posinf=np.inf).tolist())
+    return _Reached(*np.fmin(ratios, _FARTHEST).tolist())
 
 
 def _doubled(size: int, factor: float, most: int) -> int:
@@ -167,8 +180,11 @@ def _grown(
 
 def _objection(value: Estimate, aim: Aim, reached: _Reached, most: int) -> str:
     name, figure = aim.name or str(aim.statistic), errors.figure(value, aim.statistic)
-    half = errors.standard_error(value, aim.statistic) * errors.deviations(value, 0.95)
+    half = errors.standard_error(value, aim.statistic)
+    half *= errors.deviations(value, aim.statistic, 0.95)
     said = f"{_MISSED} of {aim.tolerance:g}: on {value.nsim:,} scenarios the {name} is "
+    if _is_unseen(value, aim.statistic):
+        return f"{said}0, as none of them adds to it. Anything rarer than that is not seen"
     if not math.isfinite(half):
         return f"{said}too far out to have an error; raise {spelled('max_nsim')} above {most:,}"
     said += f"{figure:.6g}, within {rounded(half)} at 95%"

@@ -80,13 +80,26 @@ def _neighbours(values: Floats, p: float) -> tuple[Floats, float]:
     return near / max(near.sum(), 1), (high - low) / (above - below)
 
 
+def _mean_excess(values: Floats) -> float:
+    """By how much the highest ``_THIN`` exceed the next, on average."""
+    outermost = np.partition(values, -_THIN - 1)[-_THIN - 1 :]
+    return float((outermost[1:] - outermost[0]).mean())
+
+
 def _tail_scale(values: Floats, p: float) -> float | None:
     """Where few scenarios lie beyond a quantile, the scale of an exponential tail through the
-    outermost ``_THIN``: their mean excess over the next."""
+    outermost ``_THIN``."""
     if not 1 <= round(values.size * min(p, 1 - p), 9) < _THIN <= values.size / 3:
         return None
-    outermost = np.partition(values if p > 0.5 else -values, -_THIN - 1)[-_THIN - 1 :]
-    return float(outermost[1:].mean() - outermost[0])
+    return _mean_excess(values if p > 0.5 else -values)
+
+
+def one_sidedness(values: Floats) -> float:
+    """Half the skewness of the highest value plus the lowest, if the tails are exponential: 0 where
+    they are alike, and 1 where one is bounded."""
+    upper, lower = (_mean_excess(sign * values) for sign in (1, -1))
+    size = math.hypot(upper, lower)
+    return abs((upper / size) ** 3 - (lower / size) ** 3) if size > 0 else 0.0
 
 
 def _quantile(values: Floats, p: float) -> Linearised:

@@ -266,3 +266,52 @@ def test_what_has_no_law_is_refused(sim):
 def test_bad_arguments_are_named(sim, bad):
     with pytest.raises(sb.InputError, match=next(iter(bad))):
         annuity(sim).refine(**bad)
+
+
+@pytest.mark.parametrize("level", [0.9, 0.95])
+def test_the_interval_of_a_one_sided_payoff_allows_for_skewed_errors(sim, level):
+    plain = annuity(sim)
+    option = (plain - plain.mean()).maximum(0).refine(**FEW)
+    deviations = np.ptp(option.interval(level=level)) / 2 / option.standard_error()
+    # Each scrambling's error is that of its highest scenario, whose excess is exponential.
+    errors = np.random.RandomState(1).exponential(size=(100_000, 16)) - 1
+    scores = np.abs(errors.mean(axis=1)) / stats.sem(errors, axis=1)
+    assert (scores < deviations).mean() == pytest.approx(level, abs=0.015)
+    even = plain.refine(**FEW)
+    deviations = np.ptp(even.interval(level=level)) / 2 / even.standard_error()
+    assert deviations == pytest.approx(stats.t.ppf((1 + level) / 2, 15), rel=0.03)
+
+
+def test_paths_that_were_picked_are_not_taken_for_the_whole_model(ew, fit, sim):
+    whole, worst = sb.as_scenarios(sim), annuity(sim).values.argsort()[-100:]
+    draws = sb.as_scenarios(sb.bootstrap(fit, 4, seed=1).simulate(50, 20, seed=1))
+    table = ew.life_table(year=2011)
+    own = sb.AffineMortality.calibrate(table, ages=[80], sigma=0.002).simulate(200, 45, seed=1)
+    for picked in (whole.take(worst), draws.take(slice(0, 100)), own.take(slice(100, 200))):
+        with pytest.raises(sb.InputError, match="picked from a simulation"):
+            annuity(picked, T=0).refine(**FEW)
+    first = annuity(whole.take(slice(0, 100))).refine(**FEW)
+    assert agree(first, annuity(sim).refine(**FEW))
+
+
+def test_what_no_scenario_reaches_has_not_met_the_tolerance(sim):
+    plain = annuity(sim)
+    far = plain.mean() + 8 * plain.std()
+    with pytest.warns(sb.BridgeWarning, match="mean is 0, as none of them adds to it"):
+        assert (plain - far).maximum(0).refine(0.05, max_nsim=2**15).nsim == 2**15
+    with pytest.warns(sb.BridgeWarning, match="is 0, as none of them adds to it"):
+        plain.refine(of="exceedance", at=far, **FEW)
+
+
+def test_the_least_tolerance_is_only_out_of_reach(sim):
+    with pytest.warns(sb.BridgeWarning, match="did not reach the tolerance of 1e-300"):
+        annuity(sim).refine(1e-300, max_nsim=2048)
+
+
+@pytest.mark.parametrize("seed", [24, 35])
+def test_noise_does_not_choose_a_wild_polynomial(ew, seed):
+    fit = sb.fit(sb.lc(), ew.select(range(70, 91), range(1976, 2012)), engine="native")
+    sim = fit.simulate(4000, 30, seed=1, kt_method=sb.TransitoryJumps(0.03, 0.15, 0.05))
+    plain = sb.calculate_annuity(sim, 5, 78, 0.03, variance_reduction="antithetic")
+    refined = plain.refine(0.5, max_nsim=4096, seed=seed)
+    assert refined.values.std() == pytest.approx(plain.std(), rel=0.05)

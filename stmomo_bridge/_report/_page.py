@@ -177,9 +177,9 @@ def _brief(result: Reported, margin: RiskMargin | bool, currency: str) -> Brief 
 def _refined(result: _Result, refine: bool | float) -> _Result:
     if refine is False or result is None:
         return result
-    if not hasattr(result, "refine"):
+    if (method := getattr(result, "refine", None)) is None:
         raise refusal("refine", f"has no meaning for a {type(result).__name__}; leave it out")
-    return cast(_Result, result.refine() if refine is True else result.refine(refine))
+    return cast(_Result, method() if refine is True else method(refine))
 
 
 def _scheme(

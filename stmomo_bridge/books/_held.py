@@ -96,4 +96,5 @@ class HeldScheme(SchemeClaim):
         paid = self.sums.payments(present)[self.since :]
         worth = (present * self.factors()).reshape(2, -1, self.nsim).sum(axis=0)[self.since :]
         factors = np.divide(worth, paid, out=np.zeros_like(paid), where=paid != 0)
-        return CashFlows(np.arange(len(paid)) + self.since - self.money + 0.5, paid[None], factors)
+        times = np.arange(len(paid), dtype=np.float64) + (self.since - self.money + 0.5)
+        return CashFlows(times, paid[None], factors)

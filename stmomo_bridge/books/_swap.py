@@ -144,12 +144,12 @@ def _keys(scheme: SchemeValue) -> pd.MultiIndex:
 def sharing_deaths(swap: SwapValue, schemes: Sequence[SchemeValue]) -> tuple[SwapValue, int]:
     """The swap with the single deaths of these schemes in place of any of its own, to be valued
     again; and how many of its rows are in none of them."""
-    lives, left = [], _keys(swap.scheme) if schemes else []
+    lives, left = [], _keys(swap.scheme) if schemes else pd.Index([])
     for scheme in schemes:
         own = _keys(scheme)
         if (rows := np.flatnonzero(own.isin(left))).size:
             lives.append((scheme, rows))
-            left = left[~left.isin(own)]  # type: ignore[attr-defined]
+            left = left[~left.isin(own)]
     if not lives and not swap._lives:
         return swap, len(left)
     return replace(swap, _lives=tuple(lives)), len(left)

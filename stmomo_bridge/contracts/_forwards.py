@@ -129,8 +129,8 @@ class Agreeing(Valuing, total=False):
 
 def _index(claim: HeldContract, on_q: bool, wang: float = 0.0) -> HeldContract:
     """The q or the chance of survival itself, at time 0 and with no interest."""
-    terms = {"slope": -1.0 if on_q else 1.0, "fixed": float(on_q), "wang": wang}
-    contract = replace(cast(Forward, claim.contract), **terms)
+    slope = -1.0 if on_q else 1.0
+    contract = replace(cast(Forward, claim.contract), slope=slope, fixed=float(on_q), wang=wang)
     return replace(claim, contract=contract, rates=FlatRate(0.0)).on(Footing(0))
 
 

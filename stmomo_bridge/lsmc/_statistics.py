@@ -77,7 +77,7 @@ def _neighbours(values: Floats, p: float) -> tuple[Floats, float]:
     below, above = max(p - half, 0.0), min(p + half, 1.0)
     low, high = quantile(values, below), quantile(values, above)
     near = (values >= low) & (values <= high)
-    return near / max(near.sum(), 1), (high - low) / (above - below)
+    return near / max(int(near.sum()), 1), (high - low) / (above - below)
 
 
 def _mean_excess(values: Floats) -> float:

@@ -40,7 +40,7 @@ class Cells(Sequence[Cell]):
 
     def __getitem__(self, at: int | slice | Ints) -> "Cell | Cells":
         codes = self.codes[at]
-        return replace(self, codes=codes) if codes.ndim else self.pool[codes]
+        return replace(self, codes=codes) if codes.ndim else self.pool[int(codes)]
 
     def __iter__(self) -> Iterator[Cell]:
         return iter(self.pool[self.codes].tolist())

@@ -228,7 +228,7 @@ def hedge(
     Hedge
         The ``notionals``, ``effectiveness``, ``capital_removed``, ``cost`` and ``hedged`` values.
     """
-    p = getattr(liability, "p", 0.995) if p is None else checks.number("p", p, above=0, below=1)
+    p = checks.number("p", getattr(liability, "p", 0.995) if p is None else p, above=0, below=1)
     given, deals = _value_of(liability), _named(instruments)
     multiples = None if notionals is None else _given(notionals, deals)
     parts, every = parts_of(given), [(name, each) for name in deals for each in deals[name]]

@@ -35,7 +35,7 @@ def best_multiples(liability: Distribution, risky: Mapping[str, Distribution]) -
     own, target = dict(columns), _centred(liability.values, n)
     while left := {name: v for name, v in own.items() if v @ v > _ITS_OWN * n}:
         gains = {
-            name: round((v @ target) ** 2 / (v @ v) / (target @ target), 12)
+            name: float(np.round((v @ target) ** 2 / (v @ v) / (target @ target), 12))
             for name, v in left.items()
         }
         chosen.append(max(gains, key=gains.__getitem__))

@@ -220,7 +220,7 @@ class Hedge(Result):
         ax = charts.labelled(ax, title=title, x="liability less its mean", y="scenarios")
         for (side, values), colour in zip(gaps.items(), (charts.INK, charts.ACCENT)):
             capital = 0.0 if side == "hedged" and self._is_perfect else self._capital(values)
-            ax.hist(values, count, (-reach, reach), color=colour, alpha=0.6, label=side)
+            ax.hist(values, count, range=(-reach, reach), color=colour, alpha=0.6, label=side)
             label = f"its {100 * self.p:g}% capital: {in_full(capital, 4, commas=True)}"
             ax.axvline(capital, color=colour, linestyle="--", linewidth=1.2, label=label)
         charts.legend(ax)

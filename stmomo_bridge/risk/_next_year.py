@@ -75,8 +75,10 @@ def extended(problem: FitProblem, force: Floats, offset: Floats) -> FitProblem:
     usable = (exposures > 0) & np.isfinite(deaths + offset)
     usable &= problem.kind == "m" or deaths <= exposures
     years = problem.years[0] + np.arange(deaths.shape[1])
-    tables = {"deaths": deaths, "exposures": exposures, "weights": _weights(problem, usable)}
-    return replace(problem, years=years, offset=offset, **tables)
+    weights = _weights(problem, usable)
+    return replace(
+        problem, years=years, offset=offset, deaths=deaths, exposures=exposures, weights=weights
+    )
 
 
 def drawn_deaths(problem: FitProblem, force: Floats, normals: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -107,10 +107,10 @@ def moved(life: _Life, scenarios: Scenarios) -> _Life:
     """The same life on other paths of the same ages and years."""
     if scenarios is life.scenarios:
         return life
-    met = (
-        {"met": tuple(moved(d, scenarios) for d in life.met)} if isinstance(life, ExactLife) else {}
-    )
-    return replace(life, scenarios=scenarios, **met)
+    if isinstance(exact := cast(LifeRates, life), ExactLife):
+        met = tuple(moved(each, scenarios) for each in exact.met)
+        return cast(_Life, replace(exact, scenarios=scenarios, met=met))
+    return replace(life, scenarios=scenarios)
 
 
 def between(

@@ -54,7 +54,8 @@ def _yearly_change(target: Floats, precision: Floats) -> float:
     """The least-squares slope of the predictor over the years, within ages."""
     years, totals = np.arange(target.shape[1]), precision.sum(axis=1)
     time = years - (precision @ years / np.where(totals > 0, totals, 1.0))[:, None]
-    return float(np.vdot(precision * time, target) / max(np.vdot(precision * time, time), 1.0))
+    squares = float(np.vdot(precision * time, time))
+    return float(np.vdot(precision * time, target)) / max(squares, 1.0)
 
 
 def _first_point(surface: Surfaces, target: Floats, precision: Floats, share: float) -> Floats:

@@ -71,9 +71,8 @@ class BookValue(Distribution):
     def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
         """Whatever the method was, it is now full LSMC on scenarios that are not stratified."""
         held = access.held_by(base)
-        facts = Facts(dict(held["_facts"], method="full LSMC"))
-        held.update(_fit=base, _shocks=np.zeros((0, base.nsim)), _facts=facts)
-        return replace(self, **held, _regressed=True)
+        held["_facts"] = Facts(dict(held["_facts"], method="full LSMC"))
+        return replace(self, **held, _fit=base, _shocks=np.zeros((0, base.nsim)), _regressed=True)
 
     def _best_values(self) -> Floats:
         return self._fit.values

@@ -81,7 +81,7 @@ def vague(annotation):
 
 
 @pytest.mark.parametrize(
-    "name, found", public(sb), ids=lambda each: getattr(each, "__name__", each)
+    "name, found", list(public(sb)), ids=lambda each: getattr(each, "__name__", each)
 )
 def test_it_shows_and_describes_its_parameters(name, found):
     assert list(faults(found)) == []

@@ -110,6 +110,9 @@ class ForwardValue(HedgeInstrument):
         """What the hedger expects to lose by it, in today's money: the risk premium."""
         return -super().price if self._on_q else super().price
 
+    def _luck(self, footing: Footing) -> None:
+        return None  # An index is of a whole population.
+
     def _with_legs(self, table: pd.DataFrame, fixed: Floats) -> pd.DataFrame:
         return super()._with_legs(table, fixed - table["payment"].to_numpy() * self._on_q)
 

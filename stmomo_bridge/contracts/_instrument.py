@@ -1,5 +1,6 @@
 """A contract that hedges longevity: its price, and its value to the hedger at any time."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -177,9 +178,9 @@ class HedgeInstrument(Distribution):
         table.insert(0, "received", table["payment"] + fixed)
         return table
 
+    @abstractmethod
     def _luck(self, footing: Footing) -> Floats | None:
         """What the deaths of single lives add to the value, if they are drawn."""
-        return None
 
     def _on(self, footing: Footing, options: Mapping[str, object]) -> Self:
         claim = cast(Held, self._claim)

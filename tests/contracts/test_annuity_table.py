@@ -45,6 +45,7 @@ def assert_as_each_cell(source, x, T, gap=None, **options):
             assert table.standard_error().loc[age, time] == error
 
 
+@pytest.mark.filterwarnings("ignore:the curve ends at")
 @settings(max_examples=40)
 @given(
     part=st.sampled_from([0, 0, 0.3]),

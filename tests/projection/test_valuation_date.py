@@ -39,7 +39,8 @@ def test_spellings_of_one_day(spelling):
 @pytest.mark.parametrize(
     "spelling",
     [2026, 2026.5, "2026", "2026-12", "31/12/26", "2026-02-30", "2026-31-12", "today", "", pd.NaT]
-    + [np.datetime64("2026"), np.datetime64("NaT"), "Dec 2026", "1 Ju 2026", "0026-12-31", True],
+    + [np.datetime64("2026"), np.datetime64("NaT", "D"), "Dec 2026", "1 Ju 2026", "0026-12-31"]
+    + [True],
 )
 def test_what_is_no_day_is_refused(spelling):
     with pytest.raises(sb.InputError, match="date must be a day of the calendar"):

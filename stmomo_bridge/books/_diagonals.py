@@ -3,7 +3,7 @@
 A life meets one diagonal before its birthday in each calendar year, and the next older one after.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -102,6 +102,12 @@ class Diagonals(Frozen):
         return np.append(0, np.cumsum(self.delays + years)).astype(np.int64)
 
     @cached_property
+    def starts(self) -> Ints:
+        """As ``edges``, but among the ``cells`` of all the tables in turn."""
+        counts = [life.cells.ages.size for life in self.lives]
+        return np.append(0, np.cumsum(self.delays + counts)).astype(np.int64)
+
+    @cached_property
     def cells(self) -> dict[int, Cells]:
         """What is read from each table, by its number."""
         parts: dict[int, list[Cells]] = {}
@@ -112,18 +118,22 @@ class Diagonals(Frozen):
     def take(self, paths: Paths) -> "Diagonals":
         tables = tuple(table.take(paths) for table in self.grid.tables)
         part = replace(self, grid=replace(self.grid, tables=tables))
-        vars(part).update(cells=self.cells, edges=self.edges)
+        vars(part).update(cells=self.cells, edges=self.edges, starts=self.starts)
         return part
 
     def closed(self, read: Floats) -> Floats:
         """(rows, n): every rate, from m at each table's ``cells`` in turn."""
-        force, at = np.empty((self.edges[-1], read.shape[1])), 0
-        for life, row, delay in zip(self.lives, self.edges.tolist(), self.delays.tolist()):
-            first, end = at + delay, at + delay + life.cells.ages.size
-            force[row : row + delay] = read[at:first]
-            force[row + delay : row + delay + life.years] = life.closed(read[first:end])
-            at = end
+        force = np.empty((self.edges[-1], read.shape[1]))
+        self.close(range(len(self.lives)), read, force)
         return force
+
+    def close(self, chosen: Iterable[int], read: Floats, force: Floats) -> None:
+        """Write the rows of ``closed`` that belong to some of the diagonals."""
+        rows, starts, delays = self.edges.tolist(), self.starts.tolist(), self.delays.tolist()
+        for i in chosen:
+            row, first = rows[i] + delays[i], starts[i] + delays[i]
+            force[rows[i] : row] = read[starts[i] : first]
+            force[row : rows[i + 1]] = self.lives[i].closed(read[first : starts[i + 1]])
 
     def force(self) -> Floats:
         """(rows, n): every rate along each path."""

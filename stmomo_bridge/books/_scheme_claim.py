@@ -135,11 +135,17 @@ class SchemeClaim(Claim):
         if self.sums.slots is None:
             return np.ones((1, self.nsim if force is None else force.shape[1]))
         force = self.diagonals.force() if force is None else force
-        out, sums = np.empty((len(force) + 1, force.shape[1])), self.sums
-        out[0], phase = 1.0, self.diagonals.grid.phase
-        bend = self.schedule.bend(phase) if until == _FOR_EVER else 0.0
-        kernel.ratios(force, sums.usual, sums.edges, phase, bend, HIGH_RATE, until, out)
+        out = np.empty((len(force) + 1, force.shape[1]))
+        out[0] = 1.0
+        self.write_ratios(self.sums.edges, force, out, until)
         return out
+
+    def write_ratios(self, edges: Ints, force: Floats, out: Floats, until: int = _FOR_EVER) -> None:
+        """Write the rows of ``ratios`` for a run of the diagonals, which has these ``edges``."""
+        phase, rows = self.diagonals.grid.phase, slice(edges[0], edges[-1])
+        bend = self.schedule.bend(phase) if until == _FOR_EVER else 0.0
+        own = force[rows], self.sums.usual[rows], edges - rows.start
+        kernel.ratios(*own, phase, bend, HIGH_RATE, until, out[rows.start : rows.stop + 1])
 
     def present(self, ratios: Floats, since: int = 0) -> Floats:
         """(2 years, n): the present values at the mean interest, or 0 before a year."""

@@ -1,13 +1,13 @@
 """A book seen from later years: what it pays in each, and its value on any death rates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from ..contracts._annuity import Annuity
 from ..contracts._contract import Life, factors_at
 from ..lsmc._claim import Claim
@@ -27,6 +27,11 @@ class Source(NamedTuple):
     seen: int
 
 
+Valuer = Callable[[Ints, Floats], Floats]
+"""(n,): all the payments, from the rows of m that have changed since it was last called, and from
+those of the first years (years, n), which are known."""
+
+
 class Payer(ABC):
     """Each ``read`` is m at the cells of each of the ``sources``, with a column for each path.
 
@@ -42,8 +47,8 @@ class Payer(ABC):
         """(years,): the discount factor at the end of each year in which anything is paid."""
 
     @abstractmethod
-    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
-        """(n,): all the payments. Those of the first years are known to be ``paid`` (years, n)."""
+    def valuer(self, rates: Floats) -> Valuer:
+        """What values the book on a table of m, with each source's rows in turn, as it changes."""
 
     @abstractmethod
     def by_year(self, read: Sequence[Floats]) -> Floats:
@@ -76,8 +81,10 @@ class _AnnuityPayer(Payer):
     def _value(self, rates: Sequence[LifeRates], read: Sequence[Floats]) -> Floats:
         return self._contract.total(list(map(Life, rates, read)), self.book.bonds())
 
-    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
-        return self._value(self.book.lives, read)
+    def valuer(self, rates: Floats) -> Valuer:
+        lives = self.book.lives
+        read = np.split(rates, np.cumsum([life.cells.ages.size for life in lives[:-1]], dtype=int))
+        return lambda changed, paid: self._value(lives, read)
 
     def by_year(self, read: Sequence[Floats]) -> Floats:
         contract, bonds = self._contract, self.book.bonds()
@@ -109,9 +116,19 @@ class _SchemePayer(Payer):
     def _force(self, read: Sequence[Floats]) -> Floats:
         return self.book.diagonals.closed(np.concatenate([np.empty((0, self.book.nsim)), *read]))
 
-    def value(self, read: Sequence[Floats], paid: Floats) -> Floats:
-        later = self._yearly(self.book.ratios(self._force(read)), len(paid))
-        return paid.sum(axis=0) + later.sum(axis=0)
+    def valuer(self, rates: Floats) -> Valuer:
+        book, diagonals = self.book, self.book.diagonals
+        ratios = book.ratios(force := diagonals.closed(rates))
+        owners = np.repeat(np.arange(len(diagonals.lives)), np.diff(diagonals.starts))
+
+        def value(changed: Ints, paid: Floats) -> Floats:
+            diagonals.close(chosen := np.unique(owners[changed]), rates, force)
+            for run in np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1):
+                if run.size:
+                    book.write_ratios(diagonals.edges[run[0] : run[-1] + 2], force, ratios)
+            return paid.sum(axis=0) + self._yearly(ratios, len(paid)).sum(axis=0)
+
+        return value
 
     def by_year(self, read: Sequence[Floats]) -> Floats:
         return self._yearly(self.book.ratios(self._force(read)))

@@ -28,6 +28,7 @@ _RATES_IN_ALL, _FEWEST_PATHS = 5e8, 2_000
 _PATHS_SHOCKED = 248
 """The shock's share of the value hardly differs between paths."""
 _RATES_AT_ONCE, _FEWEST_AT_ONCE = 2**19, 248
+_FEWEST_TASKS = 8
 _ROUNDING = 1e-11
 _FORCES = 1e-12, 1e6
 
@@ -68,24 +69,25 @@ def _fitted(predictors: Floats, target: Floats) -> Floats:
     if not varies.any():
         return np.zeros_like(target)
     design = centred[varies] / sizes[varies, None]
+    if len(design) == 1:
+        return target @ design.T @ design
     return target @ design.T @ np.linalg.pinv(design @ design.T, 1e-10, hermitian=True) @ design
 
 
-def _central(source: Source) -> Floats:
-    """m on the central projection, by the source's own law."""
-    law = source.table.conditional(source.seen, source.cells)
+def _central(source: Source, unknown: Ints) -> Floats:
+    """m at some of the cells on the central projection, by the source's own law."""
+    law = source.table.conditional(source.seen, source.cells.among(unknown))
     return law.force(law.mean[..., None].copy(), slice(0, source.table.nsim))[..., 0]
 
 
-def _regressed(source: Source) -> Floats:
-    """m as it is known, and otherwise from a regression of its logarithm on what is known."""
+def _regressed(source: Source, unknown: Ints) -> Floats:
+    """The same from a regression of the logarithm on what is known."""
     table, cells, seen = source
-    force = table.force(cells)
-    unknown = (cells.times + table.lag > seen) & (force != force[:, :1]).any(axis=1)
-    if unknown.any():
-        logs, state = np.log(force[unknown].clip(*_FORCES)), table.state(seen, cells)
+    force = table.force(cells)[unknown]
+    if (varies := (force != force[:, :1]).any(axis=1)).any():
+        logs, state = np.log(force[varies].clip(*_FORCES)), table.state(seen, cells)
         known = np.reshape([*state.values()], (-1, table.nsim))
-        force[unknown] = np.exp(logs.mean(axis=1, keepdims=True) + _fitted(known, logs))
+        force[varies] = np.exp(logs.mean(axis=1, keepdims=True) + _fitted(known, logs))
     return force
 
 
@@ -93,15 +95,40 @@ def _runs(book: Claim) -> list[slice]:
     return blocks(book.nsim, max(_RATES_AT_ONCE // _cells(book), _FEWEST_AT_ONCE))
 
 
-def _projected(shared: tuple[Claim, Floats], t: int) -> Floats:
-    """(n,): the value of all the payments on the central projection from t."""
-    (book, paid), values = shared, []
-    lawless = book.no_inner_paths_reason
-    for paths in [slice(0, book.nsim)] if lawless else _runs(book):
-        paying = payer(book.take(paths))
-        read = [(_regressed if lawless else _central)(each) for each in paying.sources(t)]
-        values.append(paying.value(read, paid[: t - 1, paths]))
-    return np.concatenate(values)
+def _projected(shared: tuple[Claim, Floats], task: tuple[slice, range]) -> Floats:
+    """(times, paths): the value of all the payments on the central projection from each time.
+
+    The last comes first, so that a rate stays the path's own for as long as it is known.
+    """
+    (book, paid), (paths, times), values = shared, task, []
+    paying = payer(book.take(paths))
+    project = _regressed if book.no_inner_paths_reason else _central
+    value = paying.valuer(rates := np.concatenate(paying.own()))
+    for t in reversed(times):
+        first, changed = 0, [np.zeros(0, np.int64)]
+        for source in paying.sources(t):
+            table, cells, seen = source
+            if (
+                table.stochastic
+                and (unknown := np.flatnonzero(cells.times + table.lag > seen)).size
+            ):
+                changed.append(first + unknown)
+                rates[changed[-1]] = project(source, unknown)
+            first += cells.times.size
+        values.append(value(np.concatenate(changed), paid[: t - 1, paths]))
+    return np.array(values[::-1])
+
+
+def _every_year(book: Claim, paid: Floats) -> Floats:
+    """(years - 1, n): ``_projected`` from time 1 on. A regression takes all the paths at once."""
+    projected, times = np.empty((len(paid) - 1, book.nsim)), range(1, len(paid))
+    runs = [slice(0, book.nsim)] if book.no_inner_paths_reason else _runs(book)
+    spans = blocks(len(times), max(len(times) * len(runs) // _FEWEST_TASKS, 1))
+    tasks = [(paths, times[span]) for paths in runs for span in spans]
+    found = spread(_projected, (book, paid), tasks, label="Valuing each year")
+    for values, (paths, some) in zip(found, tasks):
+        projected[some.start - 1 : some.stop - 1, paths] = values
+    return projected
 
 
 def _paid(book: Claim, paths: slice) -> Floats:
@@ -182,10 +209,7 @@ def yearly(whole: Claim, paths: Ints, p: float) -> Yearly:
     shocked = evenly(book.nsim, _PATHS_SHOCKED)
     tasks = [shocked[run] for run in blocks(shocked.size, _PATHS_SHOCKED // 2)]
     gains = np.hstack(list(spread(_gains, book, tasks, label="Shocking each year")))
-    projected = None
-    if book.nsim > 1:
-        values = spread(_projected, (book, paid), range(1, len(paid)), label="Valuing each year")
-        projected = np.reshape(list(values), (-1, book.nsim))
+    projected = _every_year(book, paid) if book.nsim > 1 else None
     halves, scale = _halves(paths // (whole.paths_per_draw or 1))
     found, samples = _Paths(paid, projected, gains, shocked, p), [np.arange(book.nsim), *halves]
     table = np.array(list(spread(_figures, found, samples, label="Regressing", local=True)))

@@ -101,8 +101,9 @@ class RebasedScenarios(CompositeScenarios):
         nearest, rows = self._nearest(cells).ages, cells.ages - self.ages[0]
         start = self.start[nearest - self.source.ages[0]]
         force = force / (start if self.draws is None else start[:, self.draws[paths]])[..., None]
+        steps = cells.times - self.first_time
         for row in np.flatnonzero(beyond := cells.ages - nearest):
-            force[row] *= self.smoothing[int(beyond[row] > 0), cells.times[row] - self.first_time]
+            force[row] *= self.smoothing[int(beyond[row] > 0), steps[row]]
             force[row] **= self.shares[rows[row]]
         force *= self.level[rows, None, None]
         return force

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Annotated, Any, Generic, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Annotated, Generic, TypedDict, TypeVar
 
 from . import checks, machine
 from .errors import HELD_BACK, Notice, refusal, warn
@@ -21,6 +21,7 @@ from .spelling import SPELLERS, Speller
 
 if TYPE_CHECKING:
     from distributed import Client
+    from threadpoolctl import ThreadpoolController
 
 _Shared = TypeVar("_Shared")
 _Task = TypeVar("_Task")
@@ -77,23 +78,23 @@ class _SingleThreadedBlas:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._inside = 0
-        self._limit: Any = None
+        self._limit = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._inside == 0:
-                self._limit = _blas_libraries().limit(limits=1, user_api="blas")
+                self._limit.enter_context(_blas_libraries().limit(limits=1, user_api="blas"))
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._inside -= 1
             if self._inside == 0:
-                self._limit.restore_original_limits()
+                self._limit.close()
 
 
 @cache
-def _blas_libraries() -> Any:
+def _blas_libraries() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (its wheels carry a second BLAS, which must be found too)
     from threadpoolctl import ThreadpoolController
 

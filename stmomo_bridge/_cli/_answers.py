@@ -10,7 +10,8 @@ import stmomo_bridge as sb
 
 from .._base.errors import warn
 from ..data._table import reading_of
-from ._options import Refinement
+from ._groups import Keywords
+from ._options import Refinable, Refinement
 
 
 class Workbook(NamedTuple):
@@ -33,7 +34,7 @@ class Answer:
     plot: Callable[[], Any]
     shown: pd.DataFrame | None = None
     """A table to print under the result."""
-    reported: Mapping[str, Any] = field(default_factory=dict)
+    reported: Keywords = field(default_factory=dict)
     """For a valuation, the arguments of ``write_page``."""
     basis: Mapping[str, object] = field(default_factory=dict)
     """The mortality and the seed, which a result does not always name."""
@@ -64,7 +65,7 @@ def of_distribution(value: "sb.Distribution", **more: object) -> Answer:
 
 
 def of_refined(
-    result: Any, refinement: Refinement, answer: Callable[[Any], Answer] = of_distribution
+    result: Refinable, refinement: Refinement, answer: Callable[[Refinable], Answer]
 ) -> Answer:
     """The answer, refined if that was asked for. A report's R code is for the result as it was."""
     made = answer(refined := refinement.of(result))

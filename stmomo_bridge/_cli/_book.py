@@ -1,8 +1,8 @@
 """What ``capital`` and ``hedge`` share: members or annuities, their basis, and the output."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from .._base.results import described
 from .._report import _scheme_tables
 from .._report._money import Money
 from .._report._sections import TECHNICAL
+from ..scenarios._sources import Mortality
 from . import _basis_words, _inputs, _options, _scheme, _values
 from ._answers import Answer, Workbook
 from ._commands import Scheme
@@ -30,9 +31,14 @@ class Book(NamedTuple):
     basis: _scheme.SchemeBasis
 
     @property
-    def mortality(self) -> Any:
+    def first_life(self) -> Mortality:
+        """The mortality of annuitants."""
+        return self.basis.rates["first"]
+
+    @property
+    def mortality(self) -> Mortality | Mapping[str, Mortality]:
         """By sex for members, and the first life's for annuities."""
-        return self.basis.rates if self.members is not None else self.basis.rates["first"]
+        return self.first_life if self.members is None else self.basis.rates
 
 
 def with_sample(texts: Texts) -> Texts:
@@ -81,8 +87,8 @@ def _of_annuities(asked: _options.Book, texts: Texts, beside: Beside, ages: list
     rates = {name: each for name, each in ahead.rates.items() if name not in beside.found}
     options = asked.payments.given() | given.method
     if second.second_age is not None:
-        share = dict[str, Any](second.given("reversion"), mort_rates=rates.get("second"))
-        options["second_life"] = sb.SecondLife(second.second_age, **share)
+        other = sb.SecondLife(second.second_age, **second.given("reversion"))
+        options["second_life"] = replace(other, mort_rates=rates.get("second"))
     words = {"mortality": ahead.description} | _basis_words.interest(given.interest, r)
     basis = _scheme.SchemeBasis(
         ahead, rates, r, options, words | _basis_words.closure(given.closure)

@@ -1,7 +1,5 @@
 """The command that sets longevity capital and the risk margin. ``_commands`` describes it."""
 
-from typing import Any
-
 import stmomo_bridge as sb
 
 from .._base.errors import InputError
@@ -12,7 +10,7 @@ from . import _book, _options
 from ._answers import Answer
 from ._book import with_sample
 from ._commands import Capital
-from ._groups import Texts
+from ._groups import Keywords, Texts
 from ._wording import spoken_as
 
 __all__ = ["capital", "with_sample"]
@@ -29,15 +27,16 @@ _FIGURES = (
 _REFITTED = "stressed_trend", "equivalent_shock", "refits", "failed_refits"
 
 
-def _margin_terms(asked: Capital) -> dict[str, Any] | None:
+def _margin_terms(asked: Capital) -> Keywords | None:
     """The arguments of the risk margin, checked before the long work."""
     if asked.risk_margin is False:
         asked.refuse("with --no-risk-margin", *_options.MARGIN)
         return None
     own = {name: f"margin_{name}" for name in ("taper", "floor", "basis")}
     terms = asked.given("cost_of_capital", **own)
+    harmless: Keywords = {"cost_of_capital": 0, "taper": 1, "floor": 0, "basis": "model"}
     with spoken_as(**{name: f"--margin-{name}" for name in own}):
-        checked_terms(**dict[str, Any](cost_of_capital=0, taper=1, floor=0, basis="model") | terms)
+        checked_terms(**harmless | terms)
     return terms
 
 
@@ -50,8 +49,7 @@ def _capital(asked: Capital, book: _book.Book) -> "sb.LongevityCapital":
         found = sb.longevity_capital(
             book.mortality, r=book.basis.r, members=book.members, **options
         )
-    refined: sb.LongevityCapital = asked.refinement.of(found)
-    return refined
+    return asked.refinement.of(found)
 
 
 def capital(asked: Capital, texts: Texts) -> Answer:

@@ -1,6 +1,7 @@
 """The commands as the help shows them: each is a group of options, named after it."""
 
-from typing import Any
+from functools import partial
+from typing import TypedDict
 
 from . import _options as shared, _parse as p
 from ._groups import Group, Option, option, switch
@@ -14,10 +15,12 @@ READERS = {
     "improvement": "read_improvement_scale",
     "curve": "read_yield_curve",
 }
+_level = partial(option, "The level of the value at risk.", p.real, default="99.5%")
 
 
-def _level() -> Any:
-    return option("The level of the value at risk.", p.real, default="99.5%")
+class _SwapTerms(TypedDict, total=False):
+    fee: float
+    notional: float
 
 
 class Fit(Group):
@@ -225,7 +228,7 @@ class Capital(Group, title="Capital"):
 class Hedge(Group, title="Hedge (the best notionals, unless each instrument has its own)"):
     """Hedge members or annuities with a longevity swap, q-forwards and S-forwards."""
 
-    swap: dict[str, Any] | None = option(
+    swap: _SwapTerms | None = option(
         "An indemnity swap on the members: alone, or with fee and notional as in fee=4%.", p.terms
     )
     q_forward: list[dict[str, str]] | None = option(

@@ -13,6 +13,8 @@ from ._wording import flag_of
 
 Texts = dict[str, Any]
 """The options given, by name: each a text, a list of texts or, for a switch, true or false."""
+Keywords = dict[str, Any]
+"""Arguments for a call of the library, of which only those given are present. It checks them."""
 
 
 class Option(NamedTuple):
@@ -82,12 +84,12 @@ class Group:
     def filled(cls, texts: Texts) -> Self:
         """The group, from the text of the options given."""
         given = {n: each.parsed(texts[n]) for n, each in cls.options().items() if n in texts}
-        values: dict[str, Any] = {f.name: given[f.name] for f in fields(cls) if f.name in given}
+        values: Keywords = {f.name: given[f.name] for f in fields(cls) if f.name in given}
         inside = {f.name: cast(Group, f.type) for f in fields(cls)[1:] if not f.metadata}
         values |= {name: group.filled(texts) for name, group in inside.items()}
         return cls(typed=tuple(given), **values)
 
-    def given(self, *names: str, **renamed: str) -> dict[str, Any]:
+    def given(self, *names: str, **renamed: str) -> Keywords:
         """Keywords from the named options that have a value; with no names, from all its own."""
         own = {item.name: item.name for item in fields(self) if item.metadata}
         wanted = {**dict(zip(names, names)), **renamed} or own

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import stmomo_bridge as sb
 
@@ -16,7 +16,7 @@ from ..scenarios._rebased import RebasedScenarios
 from . import _basis_words, _book, _inputs, _making, _options, _parse, _scheme
 from ._answers import Answer
 from ._commands import Hedge
-from ._groups import Option, Texts
+from ._groups import Keywords, Option, Texts
 from ._sources import source, unusable
 from ._wording import flag_of, spoken_as
 
@@ -39,9 +39,9 @@ class _Forward(NamedTuple):
     """``kind`` is the name of its option, and of the library's call."""
 
     kind: str
-    x: Any
+    x: int | list[int]
     sex: str | None
-    terms: dict[str, Any]
+    terms: Keywords
 
 
 def with_sample(texts: Texts) -> Texts:
@@ -56,7 +56,7 @@ def with_sample(texts: Texts) -> Texts:
 def _forward(kind: str, given: Mapping[str, str]) -> _Forward:
     given = {key.replace("-", "_"): text for key, text in given.items()}
     _making.require_known(flag := flag_of(kind), given, _TERMS)
-    terms: dict[str, Any] = {
+    terms: Keywords = {
         key: Option("", _TERMS[key], name=f"{kind} {key}=").parsed(text)
         for key, text in given.items()
     }
@@ -142,7 +142,7 @@ def _population(book: _book.Book, forward: _Forward) -> object:
 
 
 def _instruments(
-    asked: Hedge, book: _book.Book, forwards: list[_Forward], options: Mapping[str, Any]
+    asked: Hedge, book: _book.Book, forwards: list[_Forward], options: Keywords
 ) -> Iterator[tuple[str, "sb.HedgeInstrument"]]:
     r = book.basis.r
     if asked.swap is not None and book.members is not None:
@@ -162,7 +162,7 @@ def _instruments(
 
 def _notionals(asked: Hedge, forwards: list[_Forward]) -> str | None:
     """As ``hedge`` takes them. It refuses a line with no instrument."""
-    terms = [each.terms for each in forwards]
+    terms: list[Mapping[str, object]] = [each.terms for each in forwards]
     if asked.swap is not None:
         _making.require_known("--swap", asked.swap, ("fee", "notional"))
         if asked.book.age is not None:
@@ -193,11 +193,11 @@ def _basis_risk(result: "sb.Hedge", book: _book.Book, forwards: list[_Forward]) 
     return basis_risk_of(result.shows_basis_risk)
 
 
-def _liability(book: _book.Book, options: Mapping[str, Any]) -> list["sb.Distribution"]:
-    rates, r = book.mortality, book.basis.r
+def _liability(book: _book.Book, options: Keywords) -> list["sb.Distribution"]:
+    r = book.basis.r
     if book.members is not None:
-        return [sb.value_scheme(book.members, rates, r, **options)]
-    return [sb.calculate_annuity(rates, 0, x, r, **options) for x in book.ages]
+        return [sb.value_scheme(book.members, book.mortality, r, **options)]
+    return [sb.calculate_annuity(book.first_life, 0, x, r, **options) for x in book.ages]
 
 
 def _answer(result: "sb.Hedge", liability: float, currency: str, basis_risk: str) -> Answer:

@@ -2,15 +2,17 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import stmomo_bridge as sb
 
 from .._base import checks
 from .._base.errors import InputError
+from ..market._interest import InterestLike
 from ..models import _standard
 from . import _options, _parse
 from ._commands import Read
+from ._groups import Keywords
 from ._wording import flag_of, spoken_as
 
 _T = TypeVar("_T")
@@ -60,24 +62,22 @@ def side_file(
     **flags: str,
 ) -> _T:
     """The file of ``--NAME``, read as ``--NAME-options`` says, or as other ``flags`` do."""
-    flag, arguments = f"--{name}-options", dict[str, Any](options or {})
-    if "exponential" in arguments:
-        arguments["exponential"] = _parse.plain(arguments["exponential"])
+    flag, arguments = f"--{name}-options", dict(options or {})
+    if isinstance(text := arguments.get("exponential"), str):
+        arguments["exponential"] = _parse.plain(text)
     for key in arguments.keys() & {"per", "ages", "where"}:
-        if not isinstance(arguments[key], str):
-            continue
-        alike = Read.options()[key]._replace(name=f"{name}_options {key}=")
-        arguments[key] = alike.parsed(arguments[key])
+        if isinstance(text := arguments[key], str):
+            alike = Read.options()[key]._replace(name=f"{name}_options {key}=")
+            arguments[key] = alike.parsed(text)
     keys = _keys(flag, reader, arguments, "path")
     with spoken_as(**{key: f"{flag} {key}=" for key in keys} | flags):
         return reader(path, **arguments)
 
 
-def ensemble(
-    data: "sb.MortalityData", chosen: _options.Model, options: Mapping[str, Any]
-) -> "sb.Ensemble":
+def ensemble(data: "sb.MortalityData", chosen: _options.Model, options: Keywords) -> "sb.Ensemble":
     """The blend of ``--model ensemble``. ``options`` are the cells and the engine."""
-    models, asked = None, dict[str, Any](chosen.model.arguments)
+    models = None
+    asked: Keywords = chosen.model.arguments
     if chosen.ensemble_models:
         if len(chosen.ensemble_models) < 2:
             raise InputError("--ensemble-models must name two or more, such as lc,cbd")
@@ -118,7 +118,7 @@ def _curve(path: str, options: _options.Interest) -> "sb.YieldCurve":
     return made(f"--extrapolate {method}", curve.extrapolate, asked, method=method)
 
 
-def interest(options: _options.Interest) -> Any:
+def interest(options: _options.Interest) -> InterestLike:
     """A rate, a curve or a short-rate model."""
     spec, curve = options.short_rate, None
     if spec is None or spec.name != "vasicek":

@@ -1,13 +1,24 @@
 """The options that several commands share."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar, Unpack
 
 from . import _parse as p
-from ._groups import Group, option, switch
+from ._groups import Group, Keywords, option, switch
 from ._parse import Spec
 
+if TYPE_CHECKING:
+    from ..lsmc._refine import Refining
+
 _OLDEST = 200
+
+
+class _Refines(Protocol):
+    def refine(self, tolerance: float = ..., **options: "Unpack[Refining]") -> Self:
+        ...
+
+
+Refinable = TypeVar("Refinable", bound=_Refines)
 
 
 class Layout(Group):
@@ -27,7 +38,7 @@ class Layout(Group):
     per: float | None = option("1000 for rates per mille that are not marked so.", p.real)
 
     @property
-    def layout(self) -> dict[str, Any]:
+    def layout(self) -> Keywords:
         """These options as a reader's keywords."""
         names = "series", "columns", "where", "decimal", "exposure_type", "per"
         sheets = self.sheet or []
@@ -201,7 +212,7 @@ class Refinement(Group, title="Refinement"):
     )
     max_nsim: int | None = option("The most scenarios for that. Default: 1048576.", p.whole)
 
-    def of(self, result: Any) -> Any:
+    def of(self, result: Refinable) -> Refinable:
         """The result, refined if that was asked for."""
         if self.refine is None or self.refine is False:
             self.refuse("without --refine", "max_nsim")
@@ -219,7 +230,7 @@ class Assumptions(Group):
     regression: Regression
 
     @property
-    def method(self) -> dict[str, Any]:
+    def method(self) -> Keywords:
         """The keywords that every valuation takes."""
         return self.closure.given() | self.regression.given() | self.mortality.dated.given()
 

@@ -13,6 +13,7 @@ import stmomo_bridge as sb
 from .._base import checks
 from .._base.errors import InputError
 from ..contracts._payments import payments
+from ..market._interest import InterestLike
 from ..scenarios._scenarios import year_of
 from ..scenarios._sources import scenarios_from
 from . import _inputs, _making, _parse
@@ -28,6 +29,7 @@ from ._commands import (
     Shortfall,
     Validate,
 )
+from ._groups import Keywords
 from ._options import Assumptions, Payments, Second
 from ._sources import saved_result, unusable
 from ._wording import flag_of, spoken_as
@@ -48,7 +50,7 @@ def reach_of(given: Assumptions, terms: Payments, x: float, T: int) -> tuple[_in
 
 def _assumed(
     terms: Annuity | Gao, x: float, T: int, found: object = None, second: Second | None = None
-) -> tuple[_inputs.MortalityBasis, Any]:
+) -> tuple[_inputs.MortalityBasis, InterestLike]:
     """Mortality and interest for an annuity to a life aged ``x`` at time ``T``.
 
     Where a ``second`` life has a mortality of its own, the rates are a mapping of the two.
@@ -74,7 +76,7 @@ def annuity(terms: Annuity, found: object = None) -> Answer:
         rates, own = ahead.rates.values() if two else (ahead.rates, None)
         options["second_life"] = replace(other, mort_rates=own)
     value = sb.calculate_annuity(rates, T, x, r, **options)
-    return ahead.behind(of_refined(value, terms.refinement))
+    return ahead.behind(of_refined(value, terms.refinement, of_distribution))
 
 
 def _valuation(terms: Annuity) -> Answer:
@@ -87,7 +89,7 @@ def _valuation(terms: Annuity) -> Answer:
     return of_refined(found, terms.refinement, _of_saved)
 
 
-def _of_saved(found: Any) -> Answer:
+def _of_saved(found: object) -> Answer:
     if isinstance(found, sb.LongevityCapital):
         return replace(of_distribution(found.value), reported={"result": found})
     return of_distribution(found) if isinstance(found, sb.Distribution) else of_table(found)
@@ -154,7 +156,7 @@ def longevity(index: Longevity) -> Answer:
             by_year = index.year and scenarios.provenance.date
             options |= {"year": origin + times(origin)[0]} if by_year else {"T": times(origin)[0]}
             value = sb.longevity_index(ahead.rates, name, x=x, **options)
-            return ahead.behind(of_refined(value, index.refinement))
+            return ahead.behind(of_refined(value, index.refinement, of_distribution))
         if index.refinement.refine:
             index.refuse("on a grid; ask for one age at one time, or add --no-refine", "refine")
         years = [origin + time for time in times(origin)]
@@ -162,7 +164,7 @@ def longevity(index: Longevity) -> Answer:
     return ahead.behind(of_table(grid, reported=False))
 
 
-def _plan(plan: Buyout) -> tuple[_inputs.MortalityBasis, dict[str, Any]]:
+def _plan(plan: Buyout) -> tuple[_inputs.MortalityBasis, Keywords]:
     """The mortality of a pension plan, and the arguments that describe it."""
     given, x = plan.assumptions, plan.age
     mortality, years = given.mortality, given.closure.years_from(x)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,12 +95,15 @@ def terms_of(parameters: Parameters) -> Terms:
 def unstacked(many: Terms, ages: Ints, years: Ints) -> list[Parameters]:
     """The parameters along the first axis of some terms, whose memory they share."""
 
-    def rows(term: OptionalTerm) -> Iterable[Any]:
-        if term is None:
-            return repeat(None)
+    def rows(term: Floats) -> Iterable[Floats]:
         return frozen(np.ascontiguousarray(term))
 
-    return [Parameters(ages, years, *one) for one in zip(*map(rows, many))]
+    def optional(term: OptionalTerm) -> Iterable[OptionalTerm]:
+        return repeat(None) if term is None else rows(term)
+
+    ax, bx, kt, b0x, gc = many
+    each = zip(optional(ax), rows(bx), rows(kt), optional(b0x), optional(gc))
+    return [Parameters(ages, years, *one) for one in each]
 
 
 def relabelled(old: Parameters, ages: Ints, years: Ints) -> Parameters:

@@ -79,7 +79,7 @@ def _margin(margin: RiskMargin, money: Money) -> Section:
 def _margin_in_words(margin: RiskMargin, money: Money) -> str:
     other = {"standard": ("model", margin.model), "model": ("standard", margin.standard_formula)}
     basis, amount = other[margin.basis]
-    caveat = " The model's holds no refitting." * ("refit" in described(margin)[1])
+    caveat = " The model's margin allows for no refitting." * ("refit" in described(margin)[1])
     return (
         f"Holding {_BASES[margin.basis]} to the end costs {money(margin.value)}, at "
         f"{100 * margin.cost_of_capital:g}% a year. For {_BASES[basis]} it is {money(amount)}."

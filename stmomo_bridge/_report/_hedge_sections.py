@@ -9,7 +9,7 @@ from .._base.wording import in_full
 from ..books._swap import SwapValue
 from ..contracts._instrument import HedgeInstrument, title_of
 from ..lsmc._errors import varies
-from ..risk._hedge_result import Hedge
+from ..risk._hedge_result import Hedge, agreed
 from ._money import Money
 from ._sections import Brief, Section, precision
 
@@ -59,6 +59,7 @@ def _effect(hedge: Hedge, money: Money) -> Section:
     table, when = hedge.to_frame(), "over the whole run-off, to the last payment"
     if not isinstance(hedge.T, str):
         when = f"as it may be known in {_years(hedge.T)}"
+        when += ", after the model is fitted again" * ("refits" in described(hedge)[1])
     text = (
         f"The liability is measured {when}, without the hedge and with it. Its capital is the "
         f"{100 * hedge.p:g}% point less the mean. The cost is the instruments' risk premium, in "
@@ -78,7 +79,7 @@ def _effect(hedge: Hedge, money: Money) -> Section:
 def _positions(hedge: Hedge, money: Money) -> Section:
     rows = {}
     for name, row in hedge.positions().iterrows():
-        each = hedge.instruments[name]
+        each = agreed(hedge)[name]
         swap, rated = isinstance(each, SwapValue), isinstance(each, HedgeInstrument)
         rates = (getattr(each, rate) if rated else None for rate in ("fair_rate", "fixed_rate"))
         fair, fixed = ("n/a" if rate is None else f"{rate:.3%}" for rate in rates)
@@ -93,7 +94,7 @@ def _positions(hedge: Hedge, money: Money) -> Section:
             "variance removed alone": _percent(row["alone"]),
         }
     text = (
-        f"{_kinds(hedge.instruments)}\nThe notionals are {described(hedge)[1]['notionals']}. A "
+        f"{_kinds(agreed(hedge))}\nThe notionals are {described(hedge)[1]['notionals']}. A "
         "negative one takes the other side of the contract. The last column is what an instrument "
         "would remove as the only one, at its own best notional."
     )
@@ -138,7 +139,9 @@ def of_hedge(hedge: Hedge, currency: str, basis_risk: str | None = None) -> Brie
     )
     lines = [("Capital", capital), ("Basis risk", basis_risk)]
     if not isinstance(hedge.T, str):
-        lines.append(("Horizon", f"It looks {_years(hedge.T)} ahead. {_ONE_INDEX}"))
+        refit = ", with the model fitted again" * ("refits" in described(hedge)[1])
+        caveat = f" {_ONE_INDEX}" * (hedge.T == 1 and not hedge.shows_basis_risk)
+        lines.append(("Horizon", f"It looks {_years(hedge.T)} ahead{refit}.{caveat}"))
     lines.append(precision(hedge.standard_error(), _percent))
     sections = [_effect(hedge, money), _positions(hedge, money), _left(hedge, basis_risk)]
     return Brief("Variance removed", f"{hedge.effectiveness:.1%}", lines, sections, hedge.hedged)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .._base import checks
 from .._base.arrays import Numbers
 from .._base.errors import refusal, warn
 from .._base.options import among, filled
@@ -27,6 +28,16 @@ from ._book import Book, Stated
 from ._members import scheme
 
 _LIKE_A_RATE = 0.15
+
+
+def checked_level(p: float) -> float:
+    """The level of a capital. The chance of ruin is easily given in its place."""
+    if (p := checks.number("p", p, above=0, below=1)) < 0.5:
+        warn(
+            f"{spelled('p', p)} lies among the good outcomes, so the capital is below 0; for a "
+            f"{100 * p:g}% chance of ruin, give {spelled('p', round(1 - p, 12))}"
+        )
+    return p
 
 
 class CapitalOptions(AnnuityOptions, MemberDefaults, total=False):

@@ -25,7 +25,7 @@ from ..lsmc._statistics import Statistic
 from ..lsmc._validation import Nesting, Validation
 from ..market._interest import InterestLike
 from ..scenarios._sources import Mortality
-from ._arguments import CapitalOptions, stated_book, without_refit
+from ._arguments import CapitalOptions, checked_level, stated_book, without_refit
 from ._book import Book
 from ._news import Revaluation
 from ._refitted import Refitted, refitted, warn_of_shift
@@ -349,7 +349,7 @@ def longevity_capital(  # type: ignore[misc]
     LongevityCapital
         The best estimate, the capital and the standard formula's, each with its error.
     """
-    p = checks.number("p", p, above=0, below=1)
+    p = checked_level(p)
     shock = checks.number("shock", shock, minimum=0, below=1)
     n_refits = checks.integer("n_refits", n_refits, minimum=_FEWEST_REFITS, maximum=_MOST_REFITS)
     if not (refit := checks.flag("refit", refit)) and n_refits != _REFITS:

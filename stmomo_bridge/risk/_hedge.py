@@ -21,6 +21,7 @@ from ..lsmc._access import facts_of, regressions_of, relabelled
 from ..lsmc._distribution import Distribution
 from ..lsmc._errors import common_points
 from ..lsmc._options import Estimation
+from ._arguments import checked_level
 from ._book import Book
 from ._capital import LongevityCapital
 from ._footing import (
@@ -135,7 +136,7 @@ def _best(
             warn(
                 f"{name} has the same value in every scenario, so it hedges nothing and its "
                 "notional is 0; make it from the simulated mortality, and not from a forecast, "
-                "on a year whose rates are not known yet"
+                "on a year whose rates are not known yet and at an age that was fitted"
             )
     if (draws := unhedged.nsim // (unhedged.paths_per_draw or 1)) < len(risky) + 2:
         count = f"{draws:,} independent scenarios for {len(risky)} notionals"
@@ -185,8 +186,10 @@ def _positions(
                 "counts the risk premium as earned; a counterparty would charge one instead"
             )
         estimated = fitted and name in multiples
+        lost = [*terms.values()] == [1] and not isinstance(values[name], HedgeInstrument)
+        deal = next(iter(terms)) if lost else None
         positions[name] = Position(
-            values[name], multiple, _unit(terms), price, sum(errors), estimated
+            values[name], multiple, _unit(terms), price, sum(errors), estimated, deal
         )
     return positions
 
@@ -228,7 +231,7 @@ def hedge(
     Hedge
         The ``notionals``, ``effectiveness``, ``capital_removed``, ``cost`` and ``hedged`` values.
     """
-    p = checks.number("p", getattr(liability, "p", 0.995) if p is None else p, above=0, below=1)
+    p = checked_level(getattr(liability, "p", 0.995) if p is None else p)
     given, deals = _value_of(liability), _named(instruments)
     multiples = None if notionals is None else _given(notionals, deals)
     parts, every = parts_of(given), [(name, each) for name in deals for each in deals[name]]

@@ -36,6 +36,8 @@ class Position:
     price: float
     price_error: float
     fitted: bool
+    deal: Distribution | None = None
+    """The instrument, where its ``value`` does not hold its terms, as after a refit."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -238,3 +240,9 @@ class Hedge(Result):
 
     def _table(self) -> pd.DataFrame:
         return self.to_frame().rename_axis(None)
+
+
+def agreed(hedge: Hedge) -> dict[str, Distribution]:
+    """Each instrument by name, with its rates and its price if it is a single one."""
+    held = hedge._positions.items()
+    return {name: each.value if each.deal is None else each.deal for name, each in held}

@@ -46,7 +46,9 @@ def number(
         ("below", below, real.__lt__),
     ):
         if bound is not None and not holds(float(bound)):
-            raise refusal(name, f"must be {words} {bound}; got {shown(value)}")
+            percent = 1 in (maximum, below) and 2 <= real <= 100
+            hint = f"; as a fraction, {real:g}% is {real / 100:g}" * percent
+            raise refusal(name, f"must be {words} {bound}; got {shown(value)}{hint}")
     return real
 
 

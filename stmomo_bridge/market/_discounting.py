@@ -7,9 +7,11 @@ import numpy as np
 
 from .._base.arrays import Floats, Paths, columns
 from .._base.errors import InputError, refusal, warn
-from .._base.results import Frozen
+from .._base.results import Frozen, described
 from .._base.spelling import spelled
 from ._curve import YieldCurve
+
+_EXTRAPOLATED = "extrapolation", "ultimate forward rate"
 
 
 class Interest(Frozen, ABC):
@@ -104,7 +106,9 @@ class CurveRates(Interest):
 
     @property
     def description(self) -> str:
-        return "deterministic, the forward rates of a yield curve"
+        facts = described(self.curve)[1]
+        made = (f"; {label}: {facts[label]}" for label in _EXTRAPOLATED if label in facts)
+        return "deterministic, the forward rates of a yield curve" + "".join(made)
 
     def forces(self, T: int, years: int) -> Floats:
         return -np.diff(np.log(self.curve.discount(T + np.arange(years + 1.0))))[:, None]

@@ -41,6 +41,10 @@ _EVERYWHERE = {
     "read_rds": "a name that ends in .rds or .RData, as FILES",
     "curve.extrapolate('smith-wilson', ufr=...)": "--extrapolate smith-wilson:ufr=...",
 }
+_NO_COMMON_FACTOR = (
+    "kind='independent'",
+    "kind='independent', or own_method='arima' with own_order=(0, 1, 0)",
+)
 _CONNECTION_SECONDS = 10
 
 
@@ -51,6 +55,8 @@ def flags_of(name: str) -> dict[str, str]:
     spelled only around each call.
     """
     flags = {each: flag_of(each) for each in options_of(name) if each != "kind"}
+    ways = " or ".join(flags[key] for key in ("sexes", "populations") if key in flags)
+    flags |= dict.fromkeys(_NO_COMMON_FACTOR, f"{ways} correlated" if ways else "one series a run")
     return flags | {key: flags[own] for key, own in _ALIASES.items() if own in flags} | _EVERYWHERE
 
 

@@ -268,8 +268,8 @@ def _common_model(model: object) -> Model:
     if len(common.period_age_fun) != 1 or not common.static_age_fun:
         raise InputError(
             "the common factor needs a model with a static age term and one period index, such as "
-            f"sb.lc(), sb.rh() or sb.apc(); got {common.name}; or pass "
-            f"{spelled('kind', 'independent')}",
+            f"sb.lc(), sb.rh() or sb.apc(); got {common.name}; or use "
+            + spelled("kind='independent'"),
             "model",
         )
     return common

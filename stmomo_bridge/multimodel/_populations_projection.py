@@ -104,7 +104,7 @@ def _reverting_ar(name: str, series: Floats, order: Order | None, constant: bool
     warn(
         f"{name}: least squares finds its own index explosive, so a stationary one is estimated "
         "by maximum likelihood; if the populations do not move together, use "
-        f"{spelled('kind', 'independent')}, or own_method='arima' with own_order=(0, 1, 0)",
+        + spelled("kind='independent', or own_method='arima' with own_order=(0, 1, 0)"),
         FitWarning,
     )
     return found
@@ -364,7 +364,7 @@ def _related(
 def _reviewed_beside(own: Fit, result: Scenarios | Forecast, name: str) -> Scenarios | Forecast:
     """A population's projection around a common factor, after the check on its own data."""
     problem = replace(own.problem, offset=np.zeros_like(own.problem.offset))
-    review, way = Review(problem, result), spelled("kind", "independent")
+    review, way = Review(problem, result), spelled("kind='independent'")
     subject = f"{name}: the projection around the common factor"
     review.warn_of_trend(subject, lambda: f"with {way}, {review.remedy()}")
     return result

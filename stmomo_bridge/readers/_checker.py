@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataError
+from .._base.spelling import SPELLERS
 from ..data._labels import as_age, plain
 from ._numbers import Cell, Share, is_missing, parse_numbers, split_stored, text, trimmed
 from ._rows import distinct
@@ -94,8 +95,13 @@ class Checker:
         """The columns that may show which decimal mark the table has."""
         return self._distinct
 
-    def parsed(self, name: str, tidy: Callable[[Cell], Cell] | None) -> tuple[Floats, Mask, Mask]:
-        """The numbers, where a cell is empty, and where it is written as a percentage."""
+    def parsed(
+        self, name: str, tidy: Callable[[Cell], Cell] | None, allowed: str | None = None
+    ) -> tuple[Floats, Mask, Mask]:
+        """The numbers, where a cell is empty, and where it is written as a percentage.
+
+        ``allowed`` says what may stand in place of a word, if more than a number may.
+        """
         if name not in self._distinct:
             values = np.array(self._columns.get(name, np.full(self._rows.size, np.nan)))
             return values, np.isnan(values), np.zeros(values.size, dtype=bool)
@@ -105,6 +111,8 @@ class Checker:
         context += [["0.5"]] * any("£" in text(cell) for cell in cells[:100])
         tidied = [*map(tidy, cells)] if tidy else cells
         values, problems = parse_numbers(tidied, decimal=self._decimal, context=context)
+        for word in (i for i in problems if allowed and text(cells[i])[:1].isalpha()):
+            problems[word] = f"must be {allowed}; got {_got(cells[word])}"
         for error in (i for i in np.flatnonzero(np.isnan(values)).tolist() if _failed(cells[i])):
             problems[error] = f"is a formula's error, {cells[error]}; correct it"
         self._spread(name, problems)
@@ -148,7 +156,9 @@ class Checker:
             lines.append(f"  {self._unit}{'s' * (len(kind) > 1)} {rows}{more}, {column}: {problem}")
         if kinds.ngroups > _FAULTS_SHOWN:
             lines.append(f"  and {kinds.ngroups - _FAULTS_SHOWN:,} other problems")
-        error = PolicyError("\n".join([*lines, "The error's .faults is a table of them all."]))
+        if not SPELLERS.get():
+            lines.append("The error's .faults is a table of them all.")
+        error = PolicyError("\n".join(lines))
         error.faults = faults
         raise error
 

@@ -1,7 +1,9 @@
 """The columns of a table of members, from cells as people write them, with every fault at once."""
 
 import datetime
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +22,7 @@ from ._checker import (
     Column,
     Mask,
     among,
+    as_cell,
     as_rate,
     as_sum,
     blank,
@@ -63,6 +66,28 @@ _LARGEST_FRACTION = {"increase": 0.15, "revaluation": 0.15, "reversion": 1, "mar
 """A bare number up to this size looks like a fraction, and a larger one like a percentage."""
 _PLACEHOLDERS = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], "M8[D]").view(np.int64)
 _OLDEST, _YOUNGEST, _WIDEST_GAP = 120, 16, 30
+_RISES = ("increase", "revaluation")
+_RISE = re.compile(r"(?i).*\b[clr]pi|(fixed )?\d([.,]\d+)? ?%|0[.,]0\d*[1-9]")
+_SAMPLE = 200
+
+
+def resembled(column: Column) -> str | None:
+    """``status`` or ``increase``, if that is what a column's cells look like."""
+    spread = (column[at] for at in range(0, len(column), 1 + len(column) // _SAMPLE))
+    cells = [text(cell)[:100] for cell in map(as_cell, spread) if not blank(cell)]
+    statuses = [_STATUS(cell) for cell in cells]
+    if 2 * sum(code >= 0 for code in statuses) > len(cells) and DEFERRED in statuses:
+        return "status"
+    rises = [bool(_RISE.match(cell)) for cell in cells if as_rate(cell) not in (0, "0")]
+    return "increase" if 2 * sum(rises) > len(rises) else None
+
+
+def _meaning(name: str, word: object) -> Cell:
+    """What a code stands for. A rise is exact, whatever the table's heading and decimal mark."""
+    if name in _RISES:
+        with suppress(ValueError):
+            return Share(float(str(word).removesuffix("%")) / (100 if "%" in str(word) else 1))
+    return str(word)
 
 
 def checked_defaults(options: MemberDefaults) -> dict[str, float]:
@@ -90,7 +115,7 @@ def checked_defaults(options: MemberDefaults) -> dict[str, float]:
 
 def _check_meanings(options: MemberOptions) -> None:
     for name, kind, allowed in (
-        ("codes", Mapping, ("sex", "spouse_sex", "status", "married")),
+        ("codes", Mapping, ("sex", "spouse_sex", "status", "married", *_RISES)),
         ("percent", bool, tuple(_LARGEST_FRACTION)),
     ):
         by = options.get(name) or {}
@@ -119,7 +144,7 @@ class MemberChecker(Checker):
         super().__init__(columns, rows, options.get("decimal"), unit)
         for name, meanings in (options.get("codes") or {}).items():
             if name in self._distinct:
-                meant = {plain(str(code)): str(word) for code, word in meanings.items()}
+                meant = {plain(str(code)): _meaning(name, word) for code, word in meanings.items()}
                 at, cells = self._distinct[name]
                 self._distinct[name] = at, [meant.get(plain(text(cell)), cell) for cell in cells]
         self.reading: list[tuple[str, str]] = []
@@ -170,7 +195,12 @@ class MemberChecker(Checker):
 
     def _share(self, name: str, otherwise: float) -> Floats:
         """A rate or a proportion as a fraction. A number that may be 100 times off is a fault."""
-        values, empty, signed = self.parsed(name, _as_flag if name == "married" else as_rate)
+        kind = "yes, no, a chance" if name == "married" else "a rate such as 3%"
+        coded = name in ("married", *_RISES)
+        allowed = f"{kind} or a code that {spelled('codes', ...)} explains" if coded else None
+        values, empty, signed = self.parsed(
+            name, _as_flag if name == "married" else as_rate, allowed
+        )
         said = (self._options.get("percent") or {}).get(name)
         percent = in_percent(self._headings.get(name, "")) if said is None else said
         bare = ~signed & (np.abs(values) > 0)
@@ -289,5 +319,7 @@ class MemberChecker(Checker):
 
 
 def _as_flag(cell: Cell) -> Cell:
-    """Yes as 100% and no as 0%."""
+    """Yes as 100% and no as 0%. A status that is not known is as an empty cell."""
+    if plain(text(cell)) in ("unknown", "not known"):
+        return ""
     return Share(flag) if text(cell)[:1].isalpha() and (flag := _MARRIED(cell)) >= 0 else cell

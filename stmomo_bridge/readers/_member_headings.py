@@ -35,14 +35,15 @@ _UNITS = re.compile(
 _BORN = r"(dob|dateofbirth|birthdate|birthday|born)"
 _SPOUSE = r"(spouse|partner|dependant|dependent|sp)s?"
 _HEADINGS = {
-    "id": r"id|ref(erence)?|(member(ship)?|pensioner|employee)(id|no|nr|num|number|ref(erence)?)",
+    "id": r"id|ref(erence)?"
+    r"|(memb?|mbr|member(ship)?|pensioner|employee)(id|no|nr|num|number|ref(erence)?)",
     "sex": r"(members?)?(sex|gender)|geschlecht|sexe|sesso|sexo|geslacht",
     "birth_date": rf"(members?)?{_BORN}|geburtsdatum|datedenaissance|datadinascita|geboortedatum"
     r"|fechadenacimiento",
     "pension": r"(current|total|gross)?(pension|annuity|benefit)(amount|amt|payment)?|rente",
     "status": r"(member(ship)?)?status",
     "retirement_age": r"(normal)?(retirement|ret|pension)age|nra|npa",
-    "increase": r"(pension)?(increases?|escalation|indexation)(rate)?(payment)?|cola",
+    "increase": r"(pen(sion)?)?(increases?|incs|escalation|indexation)(rate)?(payment)?|cola",
     "revaluation": r"(deferred)?reval(uation)?(rate)?(deferment)?",
     "reversion": rf"reversion(ary)?(rate)?|{_SPOUSE}(fraction|share|proportion|reversion)",
     "spouse_birth_date": rf"{_SPOUSE}{_BORN}|{_BORN}(of)?{_SPOUSE}",
@@ -60,7 +61,7 @@ _LOOKALIKES = {
     "reversion": r"(spouse|widow|survivor|revers|contingent)(?!.*(name|sex|gender|birth|dob))",
     "guarantee_end": r"guarant|gtee|certain",
     "revaluation": r"reval",
-    "increase": r"\bincr?\b|increas|escal|\besc\b|indexation",
+    "increase": r"\bincr?s?\b|increas|escal|\besc\b|indexation|uplift|\b[clr]pi\b",
     "status": r"status|(member|benefit|record|pension) ?(type|category)|^(type|category)$|retire",
     "married": r"marri|marital",
 }
@@ -69,6 +70,8 @@ _LOOKALIKES = {
 
 def _heading(cell: Cell) -> str | None:
     """The column that a heading names, whatever its unit."""
+    if re.fullmatch(r"m ?/ ?f|male ?/ ?female", words(text(cell))):
+        return "sex"
     word = re.sub(r"[\W_]", "", _UNITS.sub("", words(text(cell))))
     if in_percent(cell) and re.fullmatch(rf"{_SPOUSE}(pension)?", word):
         return "reversion"
@@ -131,8 +134,6 @@ def locate_members(
         if f"spouse_{name}" in COLUMNS:
             fix += f", such as 'spouse_{name}' for a spouse's"
         raise DataError(f"{source} has more than one column for {name} ({listed(both)}); {fix}")
-    for cell in (cell for cell, name in zip(header, names) if name is None):
-        _doubt(source, cell, {*names, *given} - {None})
     found = {name: at for at, name in enumerate(names) if name and name in COLUMNS}
     return found, [at for at, name in enumerate(names) if name in (None, KEEP)]
 
@@ -152,10 +153,15 @@ def _advice(heading: Cell, like: str) -> str:
     return f"if it holds {like}{share}, pass {naming(heading, like)}"
 
 
-def _doubt(source: str, heading: Cell, known: Collection[str | None]) -> None:
-    """Warn of a column that is only kept for grouping, but looks as if it changed the value."""
+def doubt_unread(source: str, heading: Cell, holds: str | None, known: Collection[str]) -> None:
+    """Warn of a column that is only kept for grouping, but looks as if it changed the value.
+
+    ``holds`` is the column that its cells resemble, and ``known`` are those that are settled.
+    """
     said = words(text(heading))
-    like = next((name for name, each in _LOOKALIKES.items() if re.search(each, said)), None)
+    if holds == "increase" and {"increase", "status"} <= {*known}:
+        holds = "revaluation"
+    like = next((name for name, each in _LOOKALIKES.items() if re.search(each, said)), holds)
     if like is not None and like not in known:
         fix = _advice(heading, like)
     elif like is None and re.search(r"\b(pension|gmp)\b(?!.*(date|start|age|no|id|ref))", said):

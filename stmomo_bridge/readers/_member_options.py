@@ -46,10 +46,10 @@ class MemberOptions(MemberDefaults, total=False):
         "keeps a column for grouping only, and 'ignore' leaves it out.",
     ]
     codes: Annotated[
-        Mapping[str, Mapping[str | int, str]] | None,
+        Mapping[str, Mapping[str | int, str | float]] | None,
         None,
-        "What the table's own codes mean in sex, spouse_sex, status or married, such as "
-        "{'sex': {1: 'male', 2: 'female'}, 'status': {'D': 'deferred'}}.",
+        "What the table's own codes mean in sex, spouse_sex, status, married, increase or "
+        "revaluation, such as {'sex': {1: 'male', 2: 'female'}, 'increase': {'CPI': '2.5%'}}.",
     ]
     pension_per: Annotated[
         str | None,

@@ -16,10 +16,11 @@ from .._base.spelling import spelled
 from ._checker import SEXES, Column, as_sum, blank
 from ._dates import DateColumn
 from ._files import File
-from ._member_columns import MemberChecker
+from ._member_columns import MemberChecker, resembled
 from ._member_headings import (
     COLUMNS,
     MEMBERS,
+    doubt_unread,
     in_thousands,
     locate_members,
     member_names,
@@ -92,6 +93,17 @@ def _require_period(
             )
 
 
+def _review_unread(
+    source: str, header: Sequence[Cell], columns: Sequence[Column], options: MemberOptions
+) -> None:
+    """A default for the terms settles nothing, as the table's own would overrule it."""
+    names = member_names(header, MEMBERS.renames(options.get("columns")))
+    known = {*filter(None, names), *({"status"} & {*_given(options)})}
+    for heading, name, column in zip(header, names, columns):
+        if name is None:
+            doubt_unread(source, heading, resembled(column), known)
+
+
 def _checked(
     source: str,
     header: Sequence[Cell],
@@ -103,6 +115,7 @@ def _checked(
     long: Sequence[int] = (),
 ) -> Read:
     found, others = located
+    _review_unread(source, header, columns, options)
     _require_period(source, header, found["pension"], others, options)
     read = {name: columns[at] for name, at in found.items() if name != "id"}
     headings = {name: header[at] for name, at in found.items()}

@@ -262,6 +262,42 @@ def test_what_draws_a_warning_that_stays_with_the_members(read, content, message
     assert members.warnings == (str(heard[0].message),)
 
 
+@pytest.mark.parametrize("given", [{}, {"increase": 0.03, "reversion": 0.5}])
+@pytest.mark.parametrize(
+    "heading, cells, column",
+    [
+        ("Escalation basis", ["A", "B"], "increase"),
+        ("Rises", ["3%", "nil"], "increase"),
+        ("Rises", [0.025, 0], "increase"),
+        ("Basis", ["CPI max 5%", "RPI"], "increase"),
+        ("Class", ["Retired", "Deferred"], "status"),
+        ("Widow's benefit", [0.5, 0.25], "reversion"),
+    ],
+)
+def test_terms_in_an_unread_column_warn_whatever_the_defaults(heading, cells, column, given):
+    with pytest.warns(sb.DataWarning, match=f"plays no part.*if it holds {column}"):
+        sb.Members(table(**{heading: cells}), **given)
+    assert not sb.Members(table(**{heading: cells}), columns={heading: "keep"}).warnings
+
+
+def test_ordinary_columns_for_grouping_draw_no_warning():
+    kept = {"Site": ["Hull", "Leeds"], "Band": [0, 1], "Part time": [0.5, 1.0], "Note": ["", ""]}
+    assert not sb.Members(table(**kept)).warnings
+
+
+def test_an_administrators_short_headings_and_words(read):
+    content = "Mem Ref;M/F;D.O.B.;Pension;Pen Incs;Marital Status\n"
+    content += "A;M;31/12/1950;5;CPI;Unknown\nB;F;31/12/1950;5;1,5%;Single\n"
+    with pytest.raises(sb.PolicyError, match="increase: must be a rate .*codes.*got 'CPI'"):
+        read(content)
+    for rate in ("2.5%", 0.025):
+        rows = read(content, codes={"increase": {"CPI": rate}}, married=0.8, decimal=",").to_frame()
+        assert rows[["id", "sex", "increase", "married"]].values.tolist() == [
+            ["A", "male", 0.025, 0.8],
+            ["B", "female", 0.015, 0],
+        ]
+
+
 def test_columns_codes_and_defaults():
     frame = pd.DataFrame(
         {"Sx": [1, 2], "B": ["1970-01-01", "1950-01-01"], "Amt": [5, 6], "status": ["D", None]}

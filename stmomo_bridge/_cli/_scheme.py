@@ -16,7 +16,7 @@ from .._base.dates import calendar_time, valuation_date
 from .._base.errors import InputError, warn
 from .._base.results import Facts
 from .._report import _scheme_tables as tables
-from ..books._members import unstated
+from ..books._members import bears_on, unstated
 from . import _basis_words, _inputs, _making, _options, _output
 from ._answers import Answer, Workbook
 from ._commands import Scheme
@@ -31,6 +31,9 @@ TOGETHER = {
 """For each way to project the sexes: the kind of fit, and whether the shocks are correlated."""
 _MORTALITY = {"files", "death_rates", "life_table"}
 _INTEREST = {"rate", "annual_rate", "curve", "short_rate"}
+_DEFAULTS = (
+    "sex status increase retirement_age revaluation reversion married spouse_sex spouse_age_gap"
+).split()
 _SAMPLE_SIZE, _SAMPLE_RATING = 2000, -3
 
 
@@ -83,17 +86,10 @@ def with_sample(texts: Texts) -> Texts:
 
 def _warn_of_overruled(members: "sb.Members", given: Collection[str]) -> None:
     """Point out a default that the file's own column overrules wherever it would count."""
-    status, everyone = members.to_frame()["status"].to_numpy(), np.ones(len(members), dtype=bool)
-    counts = {
-        **dict.fromkeys(("sex", "status", "increase"), everyone),
-        **dict.fromkeys(("retirement_age", "revaluation"), status == "deferred"),
-        "reversion": (status != "dependant") & (members.married > 0),
-        "married": members.reversion > 0,
-        **dict.fromkeys(("spouse_sex", "spouse_age_gap"), members.reversion * members.married > 0),
-    }
-    for name, rows in counts.items():
+    for name in (name for name in _DEFAULTS if name in given):
         column = "spouse_birth_date" if name == "spouse_age_gap" else name
-        if name in given and rows.any() and not unstated(members, column)[rows].any():
+        rows = bears_on(members, name)
+        if rows.any() and not unstated(members, column)[rows].any():
             warn(
                 f"{flag_of(name)} has no effect, as the members' file gives {column} wherever it "
                 "counts; to set that column aside, add --member-columns HEADING=ignore"

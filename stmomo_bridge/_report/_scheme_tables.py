@@ -302,23 +302,9 @@ class SchemeTables:
 
     def plot_cash_flows(self) -> "Axes":
         """Each year's payments, inside their bands."""
-        flows = self.scheme.cash_flows((0.005, 0.05, 0.95, 0.995))
-        flows = flows[flows["payment"][::-1].cummax()[::-1] >= 1e-3 * flows["payment"].max()]
+        ax = self.scheme.plot()
         unit = f", {self.currency}" * bool(self.currency)
-        ax = charts.labelled(None, x="year ending in", y=f"payments in the year{unit}")
-        years = flows["end"].dt.year.to_numpy()
-        ends = {99.0: ("0.5%", "99.5%"), 90.0: ("5%", "95%")}
-        bands = {
-            level: flows[[*pair]].to_numpy().T for level, pair in ends.items() if "5%" in flows
-        }
-        charts.fan(ax, years, flows["payment"].to_numpy(), bands, label="expected payments")
-        for number, (level, band) in enumerate(zip(bands, ax.collections)):
-            band.set(label=f"{level:g}% of scenarios", alpha=0.15 + 0.15 * number)
-        ax.plot(
-            years, flows["present value"], "--", color=charts.ACCENT, label="their present value"
-        )
-        ax.set_ylim(bottom=0)
-        charts.legend(ax)
+        ax.set(title="", ylabel=charts.literal(f"payments in the year{unit}"))
         return ax
 
 

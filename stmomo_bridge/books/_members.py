@@ -158,6 +158,19 @@ def unstated(members: Members, name: str) -> Mask:
     return empty
 
 
+def bears_on(members: Members, name: str) -> Mask:
+    """The rows whose value would depend on a column, or on the default of that name."""
+    if name in ("retirement_age", "revaluation"):
+        return np.equal(members._status, DEFERRED)
+    if name == "reversion":
+        return members.married > 0
+    if name == "married":
+        return members.reversion > 0
+    if name.startswith("spouse_"):
+        return members.reversion * members.married > 0
+    return np.ones(len(members), dtype=bool)
+
+
 def _completed(members: Members, defaults: Mapping[str, float]) -> Members:
     """With the defaults where the table is silent, and no terms that a status rules out."""
 
@@ -216,9 +229,8 @@ def defaults_in_words(members: Members) -> dict[str, str]:
         if name in ("spouse_birth_date", "guarantee_end"):
             words = str(np.datetime64(int(value), "D"))
         rows = unstated(members, "spouse_birth_date" if name in _SPOUSE_AGE else name)
-        some = (
-            f"in {rows.sum():,} of {rows.size:,} rows" if rows.any() else "unused: no row lacks it"
-        )
+        used = (rows & bears_on(members, name)).sum()
+        some = f"in {used:,} of {rows.size:,} rows" if used else "unused: no row needs it"
         parts.append(f"{name} {words}" + f" ({some})" * (not rows.all()))
     facts = {"defaults": ", ".join(parts)} if parts else {}
     if "status" not in dict(members._defaults) and unstated(members, "status").all():

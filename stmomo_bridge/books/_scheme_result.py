@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self, TypeAlias, Unpack, cast
+from typing import TYPE_CHECKING, Self, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from .._base import checks
+from .._base import charts, checks
 from .._base.arrays import Floats, Ints, Numbers, Wholes
 from .._base.dates import anniversary
 from .._base.errors import InputError, held_back, refusal, warn
@@ -36,6 +36,9 @@ from ._members import Members
 from ._pensions import Pensions, terms_of, years_since
 from ._scheme_claim import AlongPaths, RunOff, SchemeClaim, along_paths
 from ._scheme_deaths import Deaths
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Grouping: TypeAlias = str | pd.Series
 _CHECKED_SCENARIOS = 50
@@ -239,6 +242,32 @@ class SchemeValue(Distribution):
             bands = np.quantile(self._realised[0][self.T :], shares, axis=1)
             table = table.assign(**{f"{100 * at:g}%": band for at, band in zip(shares, bands)})
         return table
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Each year's expected payments, inside their bands, and their present values.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default a new figure.
+        """
+        flows = self.cash_flows((0.005, 0.05, 0.95, 0.995))
+        flows = flows[flows["payment"][::-1].cummax()[::-1] >= 1e-3 * flows["payment"].max()]
+        ax = charts.labelled(ax, title="Cash flows", x="year ending in", y="payments in the year")
+        years, drawn = flows["end"].dt.year.to_numpy(), len(ax.collections)
+        ends = {99.0: ("0.5%", "99.5%"), 90.0: ("5%", "95%")}
+        bands = {
+            level: flows[[*pair]].to_numpy().T for level, pair in ends.items() if "5%" in flows
+        }
+        charts.fan(ax, years, flows["payment"].to_numpy(), bands, label="expected payments")
+        for number, (level, band) in enumerate(zip(bands, ax.collections[drawn:])):
+            band.set(label=f"{level:g}% of scenarios", alpha=0.15 + 0.15 * number)
+        ax.plot(
+            years, flows["present value"], "--", color=charts.ACCENT, label="their present value"
+        )
+        ax.set_ylim(bottom=0)
+        charts.legend(ax)
+        return ax
 
     def sensitivities(
         self, *, interest: float = 0.005, increases: float = 0.005, mortality: float = 0.1

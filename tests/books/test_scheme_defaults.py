@@ -50,6 +50,22 @@ def test_arguments_stand_where_the_table_is_silent(way, tmp_path):
     assert "0.1" not in str(scheme.members) and "not given, so" not in scheme.basis
 
 
+def test_a_default_is_counted_only_where_it_bears_on_the_value():
+    rows = "M,1950-04-13,5,retired,,0.5\nM,1970-04-13,5,deferred,60,\nF,1950-04-13,5,widow,,"
+    members = frame(f"sex,dob,pension,status,NRA,reversion\n{rows}")
+    said = valued(members, retirement_age=65, reversion=0.5, revaluation=0).basis["defaults"]
+    assert "retirement_age 65 (unused" in said and "reversion 0.5 (in 1 of 3 rows)" in said
+
+
+def test_the_plot_has_each_years_payments_and_their_present_values():
+    man = pd.DataFrame([MAN])
+    ax = sb.value_scheme(man, TABLES, r=0.02, date=DATE, frequency=1).plot()
+    years = np.arange(10)
+    for line, force in zip(ax.lines, (0.05, 0.07), strict=True):
+        assert line.get_xdata()[:10].tolist() == list(range(2027, 2037))
+        assert line.get_ydata()[:10] == pytest.approx(1000 * np.exp(-force * years))
+
+
 def test_a_status_that_cannot_be_applied_after_reading_is_refused():
     with pytest.raises(sb.InputError, match="retirement_age.*pass it to read_members"):
         valued(sb.Members(pd.DataFrame([MAN | {"retirement_age": 60}])), status="deferred")

@@ -79,7 +79,10 @@ def _callback(name: str) -> Callable[..., None]:
         try:
             run(name, _typed(given))
         except Error as error:
-            say(f"error: {error}")
+            first, *faults = str(error).split("\n") if hasattr(error, "faults") else [str(error)]
+            say(f"error: {first}")
+            for fault in faults:
+                print(fault, file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except MemoryError:
             say("error: out of memory; lower --nsim, or use --rng counter")

@@ -29,25 +29,16 @@ def population(source: object) -> str:
     return ", ".join(dict.fromkeys(filter(None, (source.label, source.series)))) or _file(source)
 
 
-def _whose(found: object, every: Mapping[str, object]) -> str:
-    """Data that serve both sexes are not called one sex's because they were read for it."""
-    first, *rest = (e.source if isinstance(e, _inputs.Rebased) else e for e in every.values())
-    if isinstance(found, (sb.MortalityData, sb.RateTable)) and rest:
-        if _inputs.alike(first, rest[0]) and population(first) != population(rest[0]):
-            return found.label or _file(found)
-    return population(found)
-
-
-def _level(options: _options.Mortality, found: object, every: Mapping[str, object]) -> str:
-    """One sex's rates, among those of ``every`` sex."""
+def _level(options: _options.Mortality, found: object) -> str:
+    """One sex's rates."""
     table = options.table
     if isinstance(found, _inputs.Rebased):
-        improved = f"improved from then on as projected for {_whose(found.source, every)}"
+        improved = f"improved from then on as projected for {population(found.source)}"
         return (
             f"{found.table.label or _file(found.table)}, as the rates of {found.year}, {improved}"
         )
     if not table.life_table:
-        return f"the rates projected for {_whose(found, every)}"
+        return f"the rates projected for {population(found)}"
     name = getattr(found, "label") or Path(table.life_table).name
     if table.improvement:
         return f"{name}: the table in {table.base_year}, improved from then on by the scale"
@@ -101,7 +92,7 @@ def mortality(
     ahead: _inputs.MortalityBasis,
 ) -> dict[str, str]:
     """Each sex's rates, or one line for both, and any model."""
-    words = {f"mortality, {sex}": _level(options[sex], each, found) for sex, each in found.items()}
+    words = {f"mortality, {sex}": _level(options[sex], each) for sex, each in found.items()}
     first, *others = ahead.rates.values()
     if others and len(set(words.values())) == 1 and not isinstance(ahead.fit, _inputs.SEVERAL_FITS):
         pair = [e.table if isinstance(e, _inputs.Rebased) else e for e in found.values()]

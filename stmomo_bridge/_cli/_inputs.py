@@ -13,6 +13,7 @@ from .._base.dates import calendar_time, valuation_date
 from .._base.errors import InputError, held_back
 from .._base.results import described
 from .._base.streams import RandomStream, position_of
+from ..data._table import reading_of
 from . import _options
 from ._answers import Answer
 from ._groups import Texts
@@ -138,10 +139,20 @@ def dynamics(projection: _options.Projection) -> dict[str, Any]:
     return {name: None if value == "auto" else value for name, value in projection.given().items()}
 
 
+def _as_labelled(read: Callable[[str | None], _T], series: str | None) -> _T:
+    """A reader takes our word for the sex of a file that names none, so ask without it too."""
+    found = read(series)
+    headings = [fact.lower() for label, fact in reading_of(found) if label == "columns"]
+    if series in _options.SEXES and not any(series in each for each in headings):
+        with suppress(InputError), held_back():
+            return only if alike(only := read(None), found) else found
+    return found
+
+
 def _of_series(read: Callable[[str | None], _T], series: str | None) -> _T:
     """A file's ``series``, or its only one, unless that is the other sex's."""
     try:
-        return read(series)
+        return _as_labelled(read, series)
     except InputError as error:
         if series is None or error.argument != "series":
             raise
@@ -316,7 +327,7 @@ def _described(source: Any) -> str:
 
 def alike(one: object, other: object) -> bool:
     """Whether two readings are of the same figures, which one fit then serves."""
-    counted = sb.MortalityData, sb.RateTable, sb.LifeTable
+    counted = sb.MortalityData, sb.RateTable, sb.LifeTable, sb.ImprovementScale
     if isinstance(one, counted) and isinstance(other, counted):
         return bool(one.to_frame().equals(other.to_frame()))
     return one is other

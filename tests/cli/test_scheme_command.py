@@ -247,6 +247,27 @@ def test_a_mistake_is_named(text, options, message):
     assert (status, out) == (2, "") and message in err
 
 
+def test_files_that_name_no_sex_are_given_none(ew):
+    ew.life_table(year=2011).q.loc[40:99].to_csv("case/plain.csv")
+    ew.select(range(55, 90), range(1995, 2012)).to_frame().to_csv("case/deaths.csv", index=False)
+    settings(REBASED + "central = true\n")
+    found = answer(
+        f"{COMMAND} --life-table case/plain.csv --files case/deaths.csv --female-age-rating -3"
+    )
+    words = [said for label, said in found["basis"].items() if label.startswith("mortality")]
+    assert len(words) == 2 and "male" not in " ".join(words)
+
+
+def test_faulty_members_are_listed_a_line_each_and_an_index_takes_a_rate():
+    settings(TABLE)
+    Path("case/members.csv").write_text("Sx,dob,pension,increase,Name\n1,1950-12-31,TBC,CPI,A\n")
+    _, pension, increase = run(COMMAND).err.splitlines()
+    assert pension.startswith("  line 2, pension") and "a code that --codes" in increase
+    Path("case/members.csv").write_text("Sx,dob,pension,increase,Name\n1,1950-12-31,9,CPI,A\n")
+    coded = answer(f"{COMMAND} --codes sex:1=male,increase:CPI=3%")
+    assert coded["mean"] == answer(f"{COMMAND} --member-columns Sx=sex,increase=ignore")["mean"]
+
+
 def test_one_table_for_both_sexes_is_pointed_out():
     settings(TABLE)
     [warning] = answer(f"{COMMAND} --life-table case/men.csv --series male")["warnings"]

@@ -55,12 +55,13 @@ def panels_for(count: int) -> list["Axes"]:
 
 
 def labelled(ax: "Axes | None", *, title: str = "", x: str = "", y: str = "") -> "Axes":
-    """Axes in the house style."""
+    """Axes in the house style. A title that they already have stays."""
     from .figure import plain_ticks
 
     ax = panels()[0] if ax is None else ax
     plain_ticks(ax)
-    ax.set_title(literal(title), fontsize="medium")
+    if not ax.get_title():
+        ax.set_title(literal(title), fontsize="medium")
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -60,7 +60,7 @@ def life_table(
     rates : source of mortality
         The table of scenarios has their mean survival curve from age ``x``.
     year, cohort : int, optional
-        Give one of them.
+        Give one of them. A ``LifeTable`` is the same in every year, and needs neither.
     x : int, optional
         The table's first age. By default the youngest.
     seed : int or RandomStream, optional
@@ -72,11 +72,13 @@ def life_table(
     -------
     LifeTable
     """
-    if (year is None) == (cohort is None):
+    timeless = isinstance(rates, LifeTable) and year is None and cohort is None
+    if (year is None) == (cohort is None) and not timeless:
         raise InputError("pass either year= for a period table or cohort= for a cohort table")
     scenarios = scenarios_from(rates, seed=seed, date=date)
     x = checks.integer("x", scenarios.ages[0] if x is None else x)
     kind, label = ("period", f"{year}") if cohort is None else ("cohort", f"born {cohort}")
+    label = rates.label if isinstance(rates, LifeTable) and timeless else label
     start = year if cohort is None else checks.integer("cohort", cohort) + x
     life = life_under(
         Closure.of(closing), scenarios, x, time_of(scenarios, None, start), kind, by_year=True

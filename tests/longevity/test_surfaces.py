@@ -204,3 +204,19 @@ def test_plots_show_the_figures(grid):
     assert_allclose(heights, expected, atol=0.01 * expected.max())  # Binning moves each value.
     with pytest.raises(sb.InputError, match="one value in 2000"):
         grid.plot_density(2000)
+
+
+def test_a_plot_keeps_the_title_of_the_axes_that_it_is_given():
+    rates = sb.RateTable(np.full((61, 2), 0.1), ages=range(60, 121), years=[2000, 2001], kind="m")
+    grid = sb.longevity_grid(rates, ages=[65], years=[2000, 2001], kind="period")
+    ax = grid.plot_trend()
+    ax.set_title("Mine")
+    assert grid.plot_trend(ax=ax).get_title() == "Mine"
+
+
+def test_a_life_table_is_closed_without_a_year():
+    given = sb.LifeTable.from_m(0.01 * np.exp(0.1 * np.arange(31)), ages=range(60, 91), label="A")
+    closed = sb.life_table(given)
+    assert closed.label == "A" and closed.ages[-1] == 120
+    # The log of q runs straight from age 90 to 0 at 120.
+    assert closed.q.loc[100] == pytest.approx((1 - np.exp(-0.01 * np.exp(3))) ** (2 / 3))

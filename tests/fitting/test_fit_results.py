@@ -176,3 +176,11 @@ def test_a_bootstrap_in_which_every_refit_fails_raises(ew):
 def test_wrong_bootstrap_arguments_are_named(apc, options, words):
     with pytest.raises(sb.InputError, match=words):
         sb.bootstrap(apc, **options)
+
+
+def test_residuals_are_drawn_within_the_limits_given(ew):
+    residuals = sb.fit(sb.cbd(), ew, ages=range(60, 70), engine="native").residuals()
+    assert residuals.heatmap(reslim=(-3.5, 3)).collections[0].get_clim() == (-3.5, 3)
+    assert {ax.get_ylim() for ax in residuals.plot(reslim=(-3.5, 3)).axes} == {(-3.5, 3)}
+    with pytest.raises(sb.InputError, match="reslim must be a pair"):
+        residuals.heatmap(reslim=3.5)

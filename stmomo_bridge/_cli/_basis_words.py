@@ -9,7 +9,7 @@ from .._base.results import Result, described, span
 from ..data._axes import runs
 from ..data._by_age import in_words, points
 from ..data._table import reading_of
-from . import _inputs, _options
+from . import _inputs, _mortality, _options
 from ._commands import Scheme
 
 _CURVE = "extrapolation", "ultimate forward rate", "alpha"
@@ -32,7 +32,7 @@ def population(source: object) -> str:
 def _level(options: _options.Mortality, found: object) -> str:
     """One sex's rates."""
     table = options.table
-    if isinstance(found, _inputs.Rebased):
+    if isinstance(found, _mortality.Rebased):
         improved = f"improved from then on as projected for {population(found.source)}"
         return (
             f"{found.table.label or _file(found.table)}, as the rates of {found.year}, {improved}"
@@ -49,8 +49,8 @@ def _level(options: _options.Mortality, found: object) -> str:
     return f"{name}, with no future improvement"
 
 
-def _model(asked: Scheme, ahead: _inputs.MortalityBasis, saved: bool) -> dict[str, str]:
-    fit, options = ahead.fit, asked.assumptions.mortality
+def _model(asked: Scheme, fit: _inputs.Fitted, h: int, saved: bool) -> dict[str, str]:
+    options = asked.assumptions.mortality
     spec, projection = options.model.model, options.projection
     name = "saved" if saved else _MODELS.get(spec.name, str(spec).upper())
     blend = next(iter(fit.values())) if isinstance(fit, _inputs.Ensembles) else fit
@@ -80,7 +80,7 @@ def _model(asked: Scheme, ahead: _inputs.MortalityBasis, saved: bool) -> dict[st
         )
     return {
         "projection": words,
-        "years projected": f"{ahead.h} (h), to {fit.years[-1] + ahead.h}",
+        "years projected": f"{h} (h), to {fit.years[-1] + h}",
         "scenarios": "the central forecast" if asked.central else scenarios,
     }
 
@@ -95,11 +95,11 @@ def mortality(
     words = {f"mortality, {sex}": _level(options[sex], each) for sex, each in found.items()}
     first, *others = ahead.rates.values()
     if others and len(set(words.values())) == 1 and not isinstance(ahead.fit, _inputs.SEVERAL_FITS):
-        pair = [e.table if isinstance(e, _inputs.Rebased) else e for e in found.values()]
-        if first is others[0] or _inputs.alike(*pair):
+        pair = [e.table if isinstance(e, _mortality.Rebased) else e for e in found.values()]
+        if first is others[0] or _mortality.alike(*pair):
             words = {"mortality": words["mortality, male"]}
     saved = any(ahead.fit is each for each in ahead.tables)
-    return words | ({} if ahead.fit is None else _model(asked, ahead, saved))
+    return words | ({} if ahead.fit is None else _model(asked, ahead.fit, ahead.h, saved))
 
 
 def closure(options: _options.Closure) -> dict[str, str]:

@@ -15,7 +15,7 @@ from .._report import _scheme_tables
 from .._report._money import Money
 from .._report._sections import TECHNICAL
 from ..scenarios._sources import Mortality
-from . import _basis_words, _inputs, _options, _scheme, _values
+from . import _basis_words, _inputs, _mortality, _options, _scheme, _values
 from ._answers import Answer, Workbook
 from ._commands import Scheme
 from ._groups import Texts
@@ -78,10 +78,10 @@ def _of_annuities(asked: _options.Book, texts: Texts, beside: Beside, ages: list
         return max(own(last, origin), beside.reach(last, origin))
 
     if second.has_own_mortality:
-        lives = _inputs.read_couple(given.mortality, reach, second).values()
+        lives = _mortality.read_couple(given.mortality, reach, second).values()
     else:
-        lives = {"": _inputs.read(given.mortality, reach)}.values()
-    found = _inputs.Couple(zip(("first", "second"), lives), **beside.found)
+        lives = {"": _mortality.read(given.mortality, reach)}.values()
+    found = _mortality.Couple(zip(("first", "second"), lives), **beside.found)
     found.kind, found.correlated = _scheme.TOGETHER[beside.together or "correlated"]
     ahead, r = _inputs.assumed(given, reach, None, found=found)
     rates = {name: each for name, each in ahead.rates.items() if name not in beside.found}

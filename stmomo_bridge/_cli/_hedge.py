@@ -13,7 +13,7 @@ from .._report._hedge_sections import basis_risk_of, of_hedge, pricing
 from ..contracts._instrument import title_of
 from ..scenarios._closure import OLDEST
 from ..scenarios._rebased import RebasedScenarios
-from . import _basis_words, _book, _inputs, _making, _options, _parse, _scheme
+from . import _basis_words, _book, _making, _mortality, _options, _parse, _scheme
 from ._answers import Answer
 from ._commands import Hedge
 from ._groups import Keywords, Option, Texts
@@ -84,7 +84,7 @@ def _reference(asked: Hedge, sex: str | None) -> "sb.MortalityData":
     keys = {key: f"--reference-options {key}=" for key in _options.Layout.options()}
     try:
         with spoken_as(**keys | {"series": "--reference-series"}):
-            found = _inputs.in_series(lambda own: source(own, mortality.window), data, sex)
+            found = _mortality.in_series(lambda own: source(own, mortality.window), data, sex)
     except InputError as error:
         raise InputError(f"for the reference population, {error}", error.argument) from None
     if not isinstance(found, sb.MortalityData):

@@ -1,39 +1,33 @@
-"""From options to the library's data, fits, scenarios and interest."""
+"""From the mortality that was read to the library's fits, scenarios and interest."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, Unpack
 
 import stmomo_bridge as sb
 
-from .._base.dates import calendar_time, valuation_date
-from .._base.errors import InputError, held_back
+from .._base.errors import InputError
 from .._base.results import described
 from .._base.streams import RandomStream, position_of
-from ..data._table import reading_of
+from ..dynamics._options import Drawing, Forecasting
+from ..market._interest import InterestLike
+from ..market._short_rates import ShortRateModel
 from . import _options
 from ._answers import Answer
-from ._groups import Texts
-from ._making import ensemble, interest, model, side_file
-from ._sources import FOR_COUNTS, is_saved, read_file, source, unusable
+from ._groups import Keywords
+from ._making import ensemble, interest, model
+from ._mortality import BySeries, Reach, Rebased, alike, read, years_to
+from ._sources import unusable
 from ._wording import say, spoken_as
-
-_T = TypeVar("_T")
-_OLDEST_KEPT = 20
-"""A closure reads fewer of a table's last ages than this."""
-
-Reach = Callable[[int, int], int]
-"""The last time that a valuation reads, from the table's last age and the year of time 0."""
 
 
 class MortalityBasis(NamedTuple):
     """Future death rates, the fit behind them if it is at hand, and the stream that drew them."""
 
     rates: Any
-    fit: Any
+    fit: "Fitted | None"
     stream: RandomStream
     description: str
     tables: tuple[object, ...]
@@ -42,7 +36,7 @@ class MortalityBasis(NamedTuple):
     """The years that the fit was projected for."""
 
     @property
-    def reported_fit(self) -> Any:
+    def reported_fit(self) -> "Fitted | None":
         """The fit, if a report can show it."""
         return None if isinstance(self.fit, Ensembles) else self.fit
 
@@ -55,21 +49,6 @@ class MortalityBasis(NamedTuple):
         return replace(answer, basis=basis, reported=reported).on(*self.tables)
 
 
-class BySeries(dict[str, Any]):
-    """What was read for each of several series, and how they are to be projected together."""
-
-    kind = "acf"
-    correlated = False
-    shares = False
-    """Whether series with the same data share one fit."""
-
-
-class Couple(BySeries):
-    """The mortality of two lives. Each has its own fit of the model."""
-
-    kind, correlated, shares = "independent", True, True
-
-
 class Ensembles(dict[str, "sb.Ensemble"]):
     """An ensemble for each series. Nothing ties the shocks of one to another's."""
 
@@ -80,50 +59,42 @@ class Ensembles(dict[str, "sb.Ensemble"]):
         if any(each.years[-1] != first.years[-1] for each in fits.values()):
             raise InputError("the populations' data end in different years; choose the --years")
 
-    def forecast(self, h: int, **options: Any) -> dict[str, object]:
+    def forecast(self, h: int, **options: Unpack[Forecasting]) -> dict[str, object]:
         return {name: each.forecast(h, **options) for name, each in self.items()}
 
-    def simulate(self, nsim: int, h: int, seed: RandomStream, **options: Any) -> dict[str, object]:
+    def simulate(
+        self, nsim: int, h: int, seed: RandomStream, **options: Unpack[Drawing]
+    ) -> dict[str, object]:
         return {name: each.simulate(nsim, h, seed, **options) for name, each in self.items()}
 
 
+OneFit: TypeAlias = "sb.Fit | sb.ClassicalFit | sb.Ensemble"
+Fitted: TypeAlias = "OneFit | sb.PopulationsFit | Ensembles"
 SEVERAL_FITS = sb.PopulationsFit, Ensembles
 
 
-class Rebased(NamedTuple):
-    """A life table and its year, with what its improvements are to come from."""
-
-    source: object
-    table: "sb.LifeTable"
-    year: int
-
-
-def fitted(found: object, window: _options.Window, chosen: _options.Model) -> Any:
-    """A fit of the data, or the one that was saved."""
-    options = window.given() | chosen.given("engine")
-    unfitted = isinstance(found, (sb.MortalityData, BySeries))
+def _blends(chosen: _options.Model) -> bool:
     if chosen.model.name != "ensemble":
         chosen.refuse("without --model ensemble", "ensemble_models")
-    elif isinstance(found, sb.MortalityData):
-        return ensemble(found, chosen, options)
-    elif isinstance(found, BySeries) and found.kind == "independent" and not found.correlated:
-        return Ensembles({name: ensemble(data, chosen, options) for name, data in found.items()})
-    elif isinstance(found, BySeries):
-        raise InputError(
-            "an ensemble is of one population, so it cannot move two together; choose one --model "
-            "or, for members, add --sexes independent, which understates their risk"
-        )
-    elif isinstance(found, sb.RateTable):
-        raise InputError("--model ensemble needs deaths and exposures, and not --death-rates")
-    if unfitted and chosen.engine is None and sys.stderr.isatty():
+    return chosen.model.name == "ensemble"
+
+
+def _mention_the_faster_engine(chosen: _options.Model) -> None:
+    if chosen.engine is None and sys.stderr.isatty():
         say("fitting with StMoMo if R has it; --engine native is far faster")
+
+
+def fitted(found: object, window: _options.Window, chosen: _options.Model) -> OneFit:
+    """A fit of one population's data, or the one that was saved."""
+    options, blends = window.given() | chosen.given("engine"), _blends(chosen)
     if isinstance(found, sb.MortalityData):
+        if blends:
+            return ensemble(found, chosen, options)
+        _mention_the_faster_engine(chosen)
         return sb.fit(model(chosen.model, chosen.link), found, **options)
-    if isinstance(found, BySeries):
-        return sb.fit_populations(
-            found, model(chosen.model, chosen.link), kind=found.kind, **options
-        )
     if isinstance(found, sb.RateTable):
+        if blends:
+            raise InputError("--model ensemble needs deaths and exposures, and not --death-rates")
         window.refuse("on a fit to rates", "clip", "zero_cohorts")
         chosen.refuse("on a fit to rates", "engine")
         return sb.fit_classical(model(chosen.model, chosen.link), found, **options)
@@ -134,126 +105,31 @@ def fitted(found: object, window: _options.Window, chosen: _options.Model) -> An
     return found
 
 
-def dynamics(projection: _options.Projection) -> dict[str, Any]:
+def _fitted_all(found: object, window: _options.Window, chosen: _options.Model) -> Fitted:
+    """As ``fitted``, for several series too."""
+    if not isinstance(found, BySeries):
+        return fitted(found, window, chosen)
+    options = window.given() | chosen.given("engine")
+    if not _blends(chosen):
+        _mention_the_faster_engine(chosen)
+        each = model(chosen.model, chosen.link)
+        return sb.fit_populations(found, each, kind=found.kind, **options)
+    if found.kind != "independent" or found.correlated:
+        raise InputError(
+            "an ensemble is of one population, so it cannot move two together; choose one --model "
+            "or, for members, add --sexes independent, which understates their risk"
+        )
+    return Ensembles({name: ensemble(data, chosen, options) for name, data in found.items()})
+
+
+def dynamics(projection: _options.Projection) -> Keywords:
     """The options of ``forecast`` and ``simulate``."""
     return {name: None if value == "auto" else value for name, value in projection.given().items()}
 
 
-def _as_labelled(read: Callable[[str | None], _T], series: str | None) -> _T:
-    """A reader takes our word for the sex of a file that names none, so ask without it too."""
-    found = read(series)
-    headings = [fact.lower() for label, fact in reading_of(found) if label == "columns"]
-    if series in _options.SEXES and not any(series in each for each in headings):
-        with suppress(InputError), held_back():
-            return only if alike(only := read(None), found) else found
-    return found
-
-
-def _of_series(read: Callable[[str | None], _T], series: str | None) -> _T:
-    """A file's ``series``, or its only one, unless that is the other sex's."""
-    try:
-        return _as_labelled(read, series)
-    except InputError as error:
-        if series is None or error.argument != "series":
-            raise
-        refused = error
-    if other := {"male": "female", "female": "male"}.get(series.lower()):
-        with suppress(InputError), held_back():
-            read(other)
-            other = None
-        if other is None:
-            raise refused
-    return read(None)
-
-
-def _side_table(
-    name: str,
-    reader: Callable[..., _T],
-    path: str,
-    options: Texts,
-    series: str | None,
-    **flags: str,
-) -> _T:
-    """A ``side_file`` in the ``series``, unless its options name another."""
-
-    def read(own: str | None) -> _T:
-        return side_file(name, reader, path, {"series": own, **options}, **flags)
-
-    return _of_series(read, None if "series" in options else series)
-
-
-def _scale(options: _options.Mortality, path: str, sex: str | None) -> "sb.ImprovementScale":
-    """An improvement scale. A file of several series gives that of the life table."""
-    own, series = options.table.improvement_options or {}, options.data.series
-    try:
-        return _side_table("improvement", sb.read_improvement_scale, path, own, sex)
-    except InputError as error:
-        if series is None or "series" in own or error.argument != "series":
-            raise
-    return _side_table("improvement", sb.read_improvement_scale, path, own, series)
-
-
-def in_series(read: Callable[[_options.Data], _T], data: _options.Data, sex: str | None) -> _T:
-    if data.series or not sex:
-        return read(data)
-    return _of_series(lambda series: read(replace(data, series=series)), sex)
-
-
-def _base_table(options: _options.Mortality, path: str, sex: str | None) -> "sb.LifeTable":
-    """The life table, rated and scaled. The options of FILES read it where there are none."""
-    data, table = options.data, options.table
-    chosen = table.given("issue_age", year="table_year")
-    if not table.rebase:
-        data.refuse("with --life-table, unless you add --rebase", "files", "death_rates")
-        data.refuse("with --life-table", *FOR_COUNTS)
-    if table.rebase or table.table_options:
-        chosen |= ({} if table.rebase else data.layout) | (table.table_options or {})
-        if isinstance(chosen.get("sheet"), tuple):
-            raise InputError("--sheet may be given once for a --life-table")
-        flags = {"year": "--table-year", "issue_age": "--issue-age"}
-        rates = _side_table("table", sb.read_life_table, path, chosen, sex or data.series, **flags)
-    else:
-        rates = in_series(lambda own: read_file(sb.read_life_table, own, path, **chosen), data, sex)
-    with spoken_as(years="--age-rating", factor="--table-scale"):
-        rates = rates.shift(table.age_rating) if table.age_rating else rates
-        return rates if table.table_scale is None else rates.scale(table.table_scale)
-
-
-def years_to(reach: Reach, last_age: int, origin: int, dated: _options.Dated) -> int:
-    """The years to project after ``origin``, which is time 0 if there is no date."""
-    if dated.date is None:
-        return max(reach(last_age, origin), 1)
-    first, part = divmod(calendar_time(valuation_date(dated.date)), 1)
-    return max(int(first) - origin + max(reach(last_age, int(first)), 0) + bool(part), 1)
-
-
-def _base_year(table: _options.Table) -> int:
-    if table.base_year is None:
-        raise InputError("an improvement needs --base-year, the year that the table stands for")
-    return table.base_year
-
-
-def _life_table(
-    options: _options.Mortality, path: str, reach: Reach, sex: str | None, youngest: int
-) -> "sb.LifeTable | sb.RateTable":
-    table, rates = options.table, _base_table(options, path, sex)
-    table.refuse("without --rebase", "taper")
-    scale: float | sb.ImprovementScale | None = table.improvement_rate
-    if table.improvement is None:
-        table.refuse("without --improvement", "improvement_options")
-    else:
-        table.refuse("with --improvement", "improvement_rate")
-        scale = _scale(options, table.improvement, sex)
-    if scale is None:
-        table.refuse("without --improvement, --improvement-rate or --rebase", "base_year")
-        return rates
-    if rates.ages[0] < youngest < rates.ages[-1] - _OLDEST_KEPT:
-        rates = rates.select(rates.ages[rates.ages >= youngest])
-    years = years_to(reach, int(rates.ages[-1]), _base_year(table), options.dated)
-    return rates.project(scale, base_year=_base_year(table), h=years)
-
-
-def _resampled(fit: Any, simulation: _options.Simulation, stream: RandomStream) -> tuple[Any, int]:
+def _resampled(
+    fit: Fitted, simulation: _options.Simulation, stream: RandomStream
+) -> tuple["Fitted | sb.Bootstrap", int]:
     """What to simulate from, and the paths for each of its sets of parameters."""
     if (count := simulation.bootstrap) is None:
         return fit, simulation.nsim
@@ -266,55 +142,6 @@ def _resampled(fit: Any, simulation: _options.Simulation, stream: RandomStream) 
     return sb.bootstrap(fit, count, seed=stream), simulation.nsim // count
 
 
-def read(
-    options: _options.Mortality, reach: Reach, sex: str | None = None, youngest: int = 0
-) -> object:
-    """The life table, the ``source``, or both. ``sex`` is the series of files that have several.
-
-    A table to be projected starts at the age ``youngest``, as a scale often lacks the first ones.
-    """
-    table = options.table
-    if table.life_table and not table.rebase:
-        return _life_table(options, table.life_table, reach, sex, youngest)
-    if not table.life_table:
-        table.refuse("without --life-table")
-    found = in_series(lambda data: source(data, options.window), options.data, sex)
-    if not table.life_table:
-        return found
-    table.refuse("with --rebase", "improvement", "improvement_options", "improvement_rate")
-    return Rebased(found, _base_table(options, table.life_table, sex), _base_year(table))
-
-
-def read_each(
-    options: _options.Mortality, reach: Reach, series: Sequence[str], flag: str, use: str = ""
-) -> BySeries:
-    """Several series of the same files, for the option ``flag``. ``use`` is that of the first."""
-    if len({*map(str.lower, series)} - {""}) < 2:
-        raise InputError(f"{flag} needs a different --series {use}")
-    data = options.data
-    tabled = options.table.life_table and not options.table.rebase
-    if not tabled and (not data.files or is_saved(data.files[0])):
-        raise InputError(f"{flag} needs FILES or a --life-table with {' and '.join(series)} series")
-    each = {name: replace(options, data=replace(data, series=name)) for name in series}
-    return BySeries({name: read(own, reach) for name, own in each.items()})
-
-
-def read_couple(options: _options.Mortality, reach: Reach, second: _options.Second) -> Couple:
-    """The first life's mortality, then the second's."""
-    data, table = options.data, options.table
-    if table.improvement is None:
-        second.refuse("without --improvement", "second_improvement")
-    if table.life_table is None:
-        second.refuse("without --life-table", "second_table")
-        names = data.series or "", second.second_series or ""
-        return Couple(read_each(options, reach, names, "--second-series", "for the first life"))
-    own_file = second.second_table and not table.rebase
-    series = second.second_series or (None if own_file else data.series)
-    files = second.given(life_table="second_table", improvement="second_improvement")
-    own = replace(options, data=replace(data, series=series), table=replace(table, **files))
-    return Couple(first=read(options, reach), second=read(own, reach))
-
-
 def _described(source: Any) -> str:
     if isinstance(source, (BySeries, Ensembles)):
         return "; ".join(map(_described, source.values()))
@@ -323,14 +150,6 @@ def _described(source: Any) -> str:
     if "data" in facts:
         title = f"{title.partition(':')[0]}: {facts['data']}"
     return ", ".join([title, *known])
-
-
-def alike(one: object, other: object) -> bool:
-    """Whether two readings are of the same figures, which one fit then serves."""
-    counted = sb.MortalityData, sb.RateTable, sb.LifeTable, sb.ImprovementScale
-    if isinstance(one, counted) and isinstance(other, counted):
-        return bool(one.to_frame().equals(other.to_frame()))
-    return one is other
 
 
 def _sharing(found: BySeries) -> dict[str, str]:
@@ -342,7 +161,7 @@ def _sharing(found: BySeries) -> dict[str, str]:
     }
 
 
-def _modelled(found: Any) -> Any:
+def _modelled(found: object) -> object:
     """What the model is fitted to."""
     if not isinstance(found, BySeries):
         return found.source if isinstance(found, Rebased) else found
@@ -352,7 +171,7 @@ def _modelled(found: Any) -> Any:
     return next(iter(sources.values())) if found.shares and len(sources) == 1 else sources
 
 
-def _levelled(found: Any, futures: Any, table: _options.Table) -> Any:
+def _levelled(found: object, futures: Any, table: _options.Table) -> Any:
     """The future rates of each series, at the level of its table if it has one."""
     if isinstance(found, BySeries):
         own = futures if isinstance(futures, Mapping) else dict.fromkeys(found, futures)
@@ -370,7 +189,7 @@ def projected(
     options: _options.Mortality,
     reach: Reach,
     *,
-    found: Any = None,
+    found: object = None,
     market: bool = False,
     central: bool = False,
 ) -> MortalityBasis:
@@ -401,11 +220,12 @@ def projected(
         simulation.refuse("on rates that need no simulation", but=used if market else ())
         rates = _levelled(found, modelled, table)
         return MortalityBasis(rates, None, stream, words + _described(modelled), tables)
-    fit = fitted(modelled, options.window, options.model)
+    fit = _fitted_all(modelled, options.window, options.model)
     last = max([int(each.table.ages[-1]) for each in levels] or [int(fit.ages[-1])])
     h = years_to(reach, last, origin := int(fit.years[-1]), options.dated)
     h = max([h, *(each.year - origin for each in levels)])
     settings = dynamics(options.projection) | options.dated.given()
+    futures: object
     with spoken_as(h="the number of years to simulate"):
         if central:
             simulation.refuse("with --central", but=("seed", "nsim") if market else ())
@@ -428,7 +248,7 @@ def assumed(
     found: object = None,
     market: bool = False,
     central: bool = False,
-) -> tuple[MortalityBasis, Any]:
+) -> tuple[MortalityBasis, InterestLike]:
     """Future mortality, then ``years`` of interest on the same paths and from the same stream.
 
     With no ``years``, a rate model is left for the valuation to simulate.
@@ -437,7 +257,7 @@ def assumed(
     r, random = interest(options), options.short_rate is not None
     ahead = projected(mortality, reach, found=found, market=market or random, central=central)
     ahead = ahead._replace(tables=(*ahead.tables, getattr(r, "curve", r)))
-    if random and years is not None:
+    if isinstance(r, ShortRateModel) and years is not None:
         drawn = getattr(ahead.rates, "stochastic", True)
         nsim = getattr(ahead.rates, "nsim", 0) * drawn or mortality.simulation.nsim
         r = r.simulate(nsim, max(years, 1), ahead.stream, **options.given("scheme"))

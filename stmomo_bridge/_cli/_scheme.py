@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,12 @@ from .._base.errors import InputError, warn
 from .._base.results import Facts
 from .._report import _scheme_tables as tables
 from ..books._members import bears_on, unstated
-from . import _basis_words, _inputs, _making, _options, _output
+from ..market._interest import InterestLike
+from ..scenarios._sources import Mortality
+from . import _basis_words, _inputs, _making, _mortality, _options, _output
 from ._answers import Answer, Workbook
 from ._commands import Scheme
-from ._groups import Texts
+from ._groups import Keywords, Texts
 from ._wording import flag_of, spoken_as
 
 TOGETHER = {
@@ -41,7 +43,7 @@ class Beside(NamedTuple):
     """Other populations to project with the members', and how far their rates must reach."""
 
     found: Mapping[str, object] = {}
-    reach: _inputs.Reach = lambda last, origin: 0
+    reach: _mortality.Reach = lambda last, origin: 0
     together: str | None = None
 
 
@@ -49,9 +51,9 @@ class SchemeBasis(NamedTuple):
     """What members are valued on. ``ahead`` has the rates of any populations beside theirs too."""
 
     ahead: _inputs.MortalityBasis
-    rates: Mapping[str, Any]
-    r: Any
-    options: dict[str, Any]
+    rates: Mapping[str, Mortality]
+    r: InterestLike
+    options: Keywords
     words: dict[str, str]
 
     def worded(self, own: Mapping[str, object]) -> dict[str, object]:
@@ -120,26 +122,28 @@ def _mortality_of(texts: Texts, sex: str) -> _options.Mortality:
     return _options.Mortality.filled(texts | own)
 
 
-def _read(texts: Texts, sex: str, reach: _inputs.Reach, youngest: int) -> object:
+def _read(texts: Texts, sex: str, reach: _mortality.Reach, youngest: int) -> object:
     """One sex's table, data or both. A fault names that sex."""
     options = _mortality_of(texts, sex)
     if not _has_mortality(texts):
-        data = _inputs.read(options, reach)
+        data = _mortality.read(options, reach)
         assert isinstance(data, sb.MortalityData)
         table = data.life_table(year=2011)
-        return _inputs.Rebased(data, table if sex == "male" else table.shift(_SAMPLE_RATING), 2011)
+        return _mortality.Rebased(
+            data, table if sex == "male" else table.shift(_SAMPLE_RATING), 2011
+        )
     try:
         if not (options.table.life_table or options.data.files or options.data.death_rates):
             raise InputError(f"there is no mortality; give --{sex}-life-table or --{sex}-files")
         with spoken_as(series=f"--{sex}-series"):
-            return _inputs.read(options, reach, sex, youngest)
+            return _mortality.read(options, reach, sex, youngest)
     except InputError as error:
         raise InputError(f"for {_basis_words.PEOPLE[sex]}, {error}", error.argument) from None
 
 
 def _sources(
-    asked: Scheme, texts: Texts, members: "sb.Members", further: _inputs.Reach
-) -> tuple[_inputs.Couple, _inputs.Reach]:
+    asked: Scheme, texts: Texts, members: "sb.Members", further: _mortality.Reach
+) -> tuple[_mortality.Couple, _mortality.Reach]:
     """What was read for each sex that has lives, and how far its rates must reach."""
     for name in (
         set.intersection(*(set(_own_options(texts, sex)) for sex in _options.SEXES)) & texts.keys()
@@ -155,7 +159,7 @@ def _sources(
         return max(own, further(last, origin))
 
     living = {*rows["sex"].unique(), *rows["spouse_sex"][wed].unique()}
-    found = _inputs.Couple(
+    found = _mortality.Couple(
         {sex: _read(texts, sex, reach, youngest) for sex in _options.SEXES if sex in living}
     )
     together = checks.choice("--sexes", asked.sexes or "correlated", TOGETHER)

@@ -16,7 +16,7 @@ from ..contracts._payments import payments
 from ..market._interest import InterestLike
 from ..scenarios._scenarios import year_of
 from ..scenarios._sources import scenarios_from
-from . import _inputs, _making, _parse
+from . import _inputs, _making, _mortality, _parse
 from ._answers import Answer, of_distribution, of_refined, of_table
 from ._commands import (
     SAMPLE_SIZE,
@@ -37,7 +37,7 @@ from ._wording import flag_of, spoken_as
 _OPTION_PARTS = "intrinsic_value", "time_value"
 
 
-def reach_of(given: Assumptions, terms: Payments, x: float, T: int) -> tuple[_inputs.Reach, int]:
+def reach_of(given: Assumptions, terms: Payments, x: float, T: int) -> tuple[_mortality.Reach, int]:
     """How far an annuity to a life aged ``x`` at time ``T`` reads mortality, and interest."""
     paid = payments(**terms.given())
     lived = given.closure.years_from(x, paid.life_years)
@@ -57,7 +57,7 @@ def _assumed(
     """
     reach, years = reach_of(given := terms.assumptions, terms.payments, x, T)
     if second and second.has_own_mortality:
-        found = _inputs.read_couple(given.mortality, reach, second)
+        found = _mortality.read_couple(given.mortality, reach, second)
     return _inputs.assumed(given, reach, years, found=found)
 
 
@@ -174,7 +174,7 @@ def _plan(plan: Buyout) -> tuple[_inputs.MortalityBasis, Keywords]:
 
     found, series = None, (mortality.data.series or "", plan.plan_series or "")
     if plan.plan_series:
-        found = _inputs.read_each(mortality, reach, series, "--plan-series", "for the liability")
+        found = _mortality.read_each(mortality, reach, series, "--plan-series", "for the liability")
     ahead, r = _inputs.assumed(given, reach, years, found=found, market=True)
     rates, members = (ahead.rates[name] for name in series) if found else (ahead.rates, None)
     options = plan.given("lives", "benefit", "funding", "sigma") | given.method
@@ -253,7 +253,7 @@ def portfolio(book: Portfolio) -> Answer:
     found = None
     if book.by_sex:
         mortality.data.refuse("with --by-sex", "series")
-        found = _inputs.read_each(mortality, reach, ("female", "male"), "--by-sex")
+        found = _mortality.read_each(mortality, reach, ("female", "male"), "--by-sex")
     years = T if given.interest.scheme not in (None, "exact") else None
     ahead, r = _inputs.assumed(given, reach, years, found=found, market=True)
     rates = ahead.rates if book.affine is None else _affine(ahead.rates, policies.age, book)

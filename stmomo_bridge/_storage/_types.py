@@ -58,7 +58,7 @@ TYPES = {
     "sobol points": "lsmc._points.Points",
     "redrawn rates": "market._redrawn.RedrawnRates",
     "model rates": "market._short_rates.ModelRates",
-    "term": "scenarios._factor.Term",
+    "term": "scenarios._term.Term",
     "fitted data": "scenarios._fitted_data.FittedData",
     "kin": "scenarios._fitted_data.Kin",
     "factor scenarios": "scenarios._factor.FactorScenarios",

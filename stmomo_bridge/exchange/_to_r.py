@@ -24,8 +24,9 @@ from ..projection._forecast import Forecast, projected
 from ..r._models import model_for_r, problem_for_r, terms_for_r
 from ..r._plain import Described, plain_to_r
 from ..r._session import call
-from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._factor import FactorScenarios
 from ..scenarios._scenarios import Scenarios
+from ..scenarios._term import Term
 from ._from_r import fit_class
 
 _COPIES = 4

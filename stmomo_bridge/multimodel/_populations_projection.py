@@ -50,9 +50,10 @@ from ..projection._setup import (
     set_up_from,
 )
 from ..projection._simulate import Sampling, assemble, index_laws
-from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._factor import FactorScenarios
 from ..scenarios._fitted_data import FittedData, Kin
 from ..scenarios._scenarios import Scenarios
+from ..scenarios._term import Term
 from ._joint_shocks import joint_group, joint_groups, member_paths
 from ._named import ByPopulation, about, each, in_turn
 

@@ -21,8 +21,9 @@ from ..dynamics._paths import IndexPaths, Sample
 from ..dynamics._steps import Steps
 from ..models._parameters import Parameters
 from ..models._problem import FitProblem
-from ..scenarios._factor import FactorScenarios, Term
+from ..scenarios._factor import FactorScenarios
 from ..scenarios._fitted_data import FittedData
+from ..scenarios._term import Term
 from ._setup import (
     ProjectionSetup,
     dynamics_of_each,

@@ -13,9 +13,10 @@ from .._base.streams import counter_normals
 from ..books._held import HeldScheme
 from ..contracts._held import HeldContract
 from ..scenarios._cells import Cells
+from ..scenarios._composite import with_leaves
 from ..scenarios._conditional import Sampler, stacked
 from ..scenarios._factor import FactorScenarios
-from ..scenarios._revised import RevisedScenarios, with_leaves
+from ..scenarios._revised import RevisedScenarios
 from ..scenarios._scenarios import Scenarios
 from ._book import Book
 from ._next_year import drawn_deaths

@@ -19,9 +19,9 @@ from ..multimodel._populations_projection import Own, own_index
 from ..projection._long_term import long_term_offset
 from ..projection._setup import dynamics_of, require_terms
 from ..scenarios._access import from_time_0
+from ..scenarios._composite import leaves
 from ..scenarios._factor import FactorScenarios
 from ..scenarios._fitted_data import FittedData, Kin
-from ..scenarios._revised import leaves
 from ..scenarios._scenarios import Scenarios, central_force
 from ._next_year import extended, with_deaths
 

@@ -1,7 +1,7 @@
 """Scenarios that are made of others."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from .._base.arrays import Paths
@@ -57,3 +57,17 @@ class CompositeScenarios(Scenarios):
 
     def _years_before_today(self) -> int:
         return max(part._years_before_today() for part in self._parts)
+
+
+def leaves(scenarios: Scenarios) -> list[Scenarios]:
+    """The sources that some scenarios are made of, or else those scenarios alone."""
+    if not isinstance(scenarios, CompositeScenarios):
+        return [scenarios]
+    return [leaf for part in scenarios._parts for leaf in leaves(part)]
+
+
+def with_leaves(scenarios: Scenarios, changed: Callable[[Scenarios], Scenarios]) -> Scenarios:
+    """The same function, such as a rebasing or a blend, of each of the ``leaves`` changed."""
+    if not isinstance(scenarios, CompositeScenarios):
+        return changed(scenarios)
+    return scenarios._made_of([with_leaves(part, changed) for part in scenarios._parts])

@@ -1,6 +1,6 @@
-"""Scenarios with other rates from some year on, and the simulations that such rates replace."""
+"""Scenarios with other rates from some year on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -9,22 +9,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints, Paths
 from .._base.results import Provenance
 from ._cells import Cells
-from ._composite import CompositeScenarios
 from ._scenarios import Scenarios
-
-
-def leaves(scenarios: Scenarios) -> list[Scenarios]:
-    """The sources that some scenarios are made of, or else those scenarios alone."""
-    if not isinstance(scenarios, CompositeScenarios):
-        return [scenarios]
-    return [leaf for part in scenarios._parts for leaf in leaves(part)]
-
-
-def with_leaves(scenarios: Scenarios, changed: Callable[[Scenarios], Scenarios]) -> Scenarios:
-    """The same function, such as a rebasing or a blend, of each of the ``leaves`` changed."""
-    if not isinstance(scenarios, CompositeScenarios):
-        return changed(scenarios)
-    return scenarios._made_of([with_leaves(part, changed) for part in scenarios._parts])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

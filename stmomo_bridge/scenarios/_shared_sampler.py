@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ._cells import ConditionalRates
+from ._composite import leaves
 from ._conditional import Sampler
 from ._factor import FactorScenarios
-from ._revised import leaves
 from ._scenarios import Scenarios
 
 

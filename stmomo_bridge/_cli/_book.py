@@ -18,8 +18,9 @@ from ..scenarios._sources import Mortality
 from . import _basis_words, _inputs, _mortality, _options, _scheme, _values
 from ._answers import Answer, Workbook
 from ._commands import Scheme
-from ._groups import Texts
+from ._groups import Keywords, Texts
 from ._scheme import Beside
+from ._wording import spoken_as
 
 
 class Book(NamedTuple):
@@ -89,7 +90,10 @@ def _of_annuities(asked: _options.Book, texts: Texts, beside: Beside, ages: list
     if second.second_age is not None:
         other = sb.SecondLife(second.second_age, **second.given("reversion"))
         options["second_life"] = replace(other, mort_rates=rates.get("second"))
-    words = {"mortality": ahead.description} | _basis_words.interest(given.interest, r)
+    words = {"mortality": ahead.description}
+    if isinstance(ahead.fit, sb.Ensemble):
+        words["projection"] = f"a blend of {', '.join(ahead.fit.fits)}"
+    words |= _basis_words.interest(given.interest, r)
     basis = _scheme.SchemeBasis(
         ahead, rates, r, options, words | _basis_words.closure(given.closure)
     )
@@ -105,6 +109,16 @@ def book_of(asked: _options.Book, texts: Texts, beside: Beside = Beside()) -> Bo
     if "order" not in asked.typed:
         del book.basis.options["order"]
     return book
+
+
+def capital_of(book: Book, asked: Keywords) -> "sb.LongevityCapital":
+    """The book's one-year capital."""
+    options = book.basis.options | asked
+    options.pop("nsim", None)  # Random interest is held at its forward rates.
+    if book.members is None:
+        options |= {"x": book.ages, "amounts": book.amounts}
+    with spoken_as(mort_rates="the mortality"):
+        return sb.longevity_capital(book.mortality, r=book.basis.r, members=book.members, **options)
 
 
 def words_of(book: Book, valued: "sb.Distribution", whole: float, currency: str) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The command that sets longevity capital and the risk margin. ``_commands`` describes it."""
 
-import stmomo_bridge as sb
 
 from .._base.errors import InputError
 from .._base.results import described
@@ -37,19 +36,9 @@ def _margin_terms(asked: Capital) -> Keywords | None:
     harmless: Keywords = {"cost_of_capital": 0, "taper": 1, "floor": 0, "basis": "model"}
     with spoken_as(**{name: f"--margin-{name}" for name in own}):
         checked_terms(**harmless | terms)
+    if terms.get("floor") and terms.get("taper", 1) == 1:
+        asked.refuse("without a --margin-taper below 1", "margin_floor")
     return terms
-
-
-def _capital(asked: Capital, book: _book.Book) -> "sb.LongevityCapital":
-    options = book.basis.options | asked.given("refit", "n_refits", "p", "shock")
-    options.pop("nsim", None)  # Random interest is held at its forward rates.
-    if book.members is None:
-        options |= {"x": book.ages, "amounts": book.amounts}
-    with spoken_as(mort_rates="the mortality"):
-        found = sb.longevity_capital(
-            book.mortality, r=book.basis.r, members=book.members, **options
-        )
-    return asked.refinement.of(found)
 
 
 def capital(asked: Capital, texts: Texts) -> Answer:
@@ -57,7 +46,8 @@ def capital(asked: Capital, texts: Texts) -> Answer:
     if asked.refit and asked.refinement.refine:
         raise InputError("--refine cannot go with --refit, whose error falls with more --n-refits")
     terms, book = _margin_terms(asked), _book.book_of(asked.book, texts)
-    result, margin, currency = _capital(asked, book), None, asked.book.currency or ""
+    found = _book.capital_of(book, asked.given("refit", "n_refits", "p", "shock"))
+    result, margin, currency = asked.refinement.of(found), None, asked.book.currency or ""
     figures = {name: getattr(result, name) for name in _FIGURES + _REFITTED * bool(result.refits)}
     figures["table"] = result.to_frame()
     if terms is not None:

@@ -16,6 +16,7 @@ READERS = {
     "curve": "read_yield_curve",
 }
 _level = partial(option, "The level of the value at risk.", p.real, default="99.5%")
+_N_REFITS = "About how many times, or more if the model needs it. Default: 1000."
 
 
 class _SwapTerms(TypedDict, total=False):
@@ -210,7 +211,7 @@ class Capital(Group, title="Capital"):
     """Set one year's longevity capital for members or annuities, with run-off and risk margin."""
 
     refit: bool | None = switch("Fit the model again to each simulated year's deaths.")
-    n_refits: int | None = option("About how many times. Default: 1000.", p.whole)
+    n_refits: int | None = option(_N_REFITS, p.whole)
     shock: float | None = option("The standard formula's fall in every q. Default: 20%.", p.real)
     risk_margin: bool | None = switch("Leave out the run-off and the risk margin.", on=True)
     cost_of_capital: float | None = option("The yearly cost of holding it. Default: 6%.", p.real)
@@ -241,6 +242,8 @@ class Hedge(Group, title="Hedge (the best notionals, unless each instrument has 
         "An S-forward, such as age=65,maturity=20, likewise.", p.pairs, many=True
     )
     horizon: int | str = option("Judge it so many years on.", p.horizon, default="run-off")
+    refit: bool | None = switch("Hedge one year's capital instead, with the model fitted again.")
+    n_refits: int | None = option(_N_REFITS, p.whole)
     individual_deaths: bool | None = switch("Let each life die at random, in a small scheme.")
     p: float = _level()
     reference: shared.Reference

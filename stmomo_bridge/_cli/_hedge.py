@@ -11,6 +11,7 @@ from .._base.errors import InputError
 from .._base.results import described
 from .._report._hedge_sections import basis_risk_of, of_hedge, pricing
 from ..contracts._instrument import title_of
+from ..risk._hedge_result import agreed
 from ..scenarios._closure import OLDEST
 from ..scenarios._rebased import RebasedScenarios
 from . import _basis_words, _book, _making, _mortality, _options, _parse, _scheme
@@ -193,11 +194,32 @@ def _basis_risk(result: "sb.Hedge", book: _book.Book, forwards: list[_Forward]) 
     return basis_risk_of(result.shows_basis_risk)
 
 
-def _liability(book: _book.Book, options: Keywords) -> list["sb.Distribution"]:
+def _horizon(asked: Hedge, texts: Texts) -> int | str:
+    """A refit looks one year ahead, and is judged with no regression and no single deaths."""
+    if not asked.refit:
+        asked.refuse("without --refit", "n_refits")
+        return asked.horizon
+    if "horizon" in texts and asked.horizon != 1:
+        raise InputError("--refit looks one year ahead; leave out --horizon, or add --no-refit")
+    asked.refuse("with --refit", "individual_deaths")
+    asked.book.assumptions.regression.refuse("with --refit")
+    return 1
+
+
+def _liability(
+    asked: Hedge, book: _book.Book, options: Keywords
+) -> tuple["sb.Distribution | sb.LongevityCapital", float, "sb.Distribution"]:
+    """What is hedged, its value today, and a valuation that states its basis."""
     r = book.basis.r
+    if asked.refit:
+        capital = _book.capital_of(book, asked.given("refit", "n_refits", "p"))
+        return capital, capital.best_estimate, capital.value
     if book.members is not None:
-        return [sb.value_scheme(book.members, book.mortality, r, **options)]
-    return [sb.calculate_annuity(book.first_life, 0, x, r, **options) for x in book.ages]
+        scheme = sb.value_scheme(book.members, book.mortality, r, **options)
+        return scheme, scheme.mean(), scheme
+    values = [sb.calculate_annuity(book.first_life, 0, x, r, **options) for x in book.ages]
+    first, *rest = (each * amount for each, amount in zip(values, book.amounts))
+    return (total := sum(rest, first)), total.mean(), values[0]
 
 
 def _answer(result: "sb.Hedge", liability: float, currency: str, basis_risk: str) -> Answer:
@@ -205,7 +227,7 @@ def _answer(result: "sb.Hedge", liability: float, currency: str, basis_risk: str
     figures |= {"standard_error": result.standard_error(), "liability": liability}
     figures |= {"horizon": result.T, "p": result.p, "shows_basis_risk": result.shows_basis_risk}
     figures |= {"basis_risk": basis_risk, "table": result.to_frame()}
-    figures |= {"positions": result.positions(), "pricing": pricing(result.instruments)}
+    figures |= {"positions": result.positions(), "pricing": pricing(agreed(result))}
     brief = of_hedge(result, currency, basis_risk)
     reported = {"result": result, "brief": brief}
     return Answer(result, figures, result.plot, reported=reported)
@@ -215,6 +237,7 @@ def hedge(asked: Hedge, texts: Texts) -> Answer:
     """``texts`` are the options as typed."""
     forwards = [_forward(k, each) for k in _INSTRUMENTS[1:] for each in getattr(asked, k) or ()]
     notionals, beside = _notionals(asked, forwards), _beside(asked, forwards)
+    horizon = _horizon(asked, texts)
     if asked.book.age is not None:
         asked.refuse("without MEMBERS", "individual_deaths")
     book, currency = _book.book_of(asked.book, texts, beside), asked.book.currency or ""
@@ -223,15 +246,14 @@ def hedge(asked: Hedge, texts: Texts) -> Answer:
     instruments: dict[str, sb.HedgeInstrument] = {}
     for number, (name, made) in enumerate(_instruments(asked, book, forwards, options), start=1):
         instruments[f"{name} ({number})" if name in instruments else name] = made
-    values = _liability(book, options)
-    parts = [each * amount for each, amount in zip(values, book.amounts)] or values
-    liability = sum(parts[1:], parts[0])
-    how |= {"T": asked.horizon, "notionals": notionals, "p": asked.p}
+    liability, worth, valued = _liability(asked, book, options)
+    how |= {"T": horizon, "notionals": notionals, "p": asked.p}
     with spoken_as(liability="the liability", instruments="the instruments"):
         result = sb.hedge(liability, instruments, **how)
-    basis = _book.words_of(book, values[0], liability.mean(), currency)
+    basis = _book.words_of(book, valued, worth, currency)
     if names := dict.fromkeys(map(_basis_words.population, beside.found.values())):
         basis["forwards on"] = "; ".join(names)
-    basis["horizon"] = str(described(result)[1]["horizon"])
-    answer = _answer(result, liability.mean(), currency, _basis_risk(result, book, forwards))
+    facts = described(result)[1]
+    basis |= {label: str(facts[label]) for label in ("horizon", "refits") if label in facts}
+    answer = _answer(result, worth, currency, _basis_risk(result, book, forwards))
     return _book.answer_of(asked.book, book, answer, basis)

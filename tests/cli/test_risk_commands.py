@@ -153,6 +153,40 @@ def test_annuities_are_hedged_over_a_horizon_by_a_forward_that_outlives_their_ra
     assert found["shows_basis_risk"] is False and "show none" in found["basis_risk"]
 
 
+def test_a_refitted_capital_is_hedged_and_its_instruments_keep_their_rates(fit):
+    line = "--age 72 --rate 3% --q-forward age=76,maturity=7,fixed_rate=3% --refit --n-refits 30"
+    found = answer(f"hedge {SMALL} {line} --out h.smb")
+    sim = fit.simulate(400, 7, 1)
+    capital = sb.longevity_capital(sim, 72, r=0.03, refit=True, n_refits=30, omega=90)
+    own = sb.hedge(capital, sb.q_forward(sim, 76, maturity=7, r=0.03, fixed_rate=0.03, omega=90))
+    assert found["capital_removed"] == pytest.approx(own.capital_removed, rel=1e-9)
+    assert found["horizon"] == 1 and found["pricing"][0]["fixed_rate"] == 0.03
+    assert run("report h.smb --out h.html").status == 0
+    assert "3.000%" in (text := Page("h.html").text) and "fitted again" in text
+
+
+@pytest.mark.parametrize(
+    "command", ["capital --no-risk-margin", "hedge --s-forward age=70,year=2016"]
+)
+def test_the_chance_of_ruin_is_not_taken_for_the_level_in_silence(command):
+    said = answer(f"{command} {SMALL} --age 70 --p 0.5%")["warnings"]
+    assert any(text.endswith("for a 0.5% chance of ruin, give --p 0.995") for text in said)
+
+
+def test_any_valuation_states_how_its_curve_was_extrapolated():
+    line = f"annuity {SMALL} --curve curve.csv --extrapolate smith-wilson:ufr=3.3%,last=5"
+    assert "last liquid point at 5 years; ultimate forward rate: 3.3%" in run(line).out
+
+
+def test_a_common_factor_that_fails_is_remedied_by_a_flag():
+    data = pd.read_csv("data.csv")
+    growth = np.exp(0.01 * 1.4 ** (data["year"] - 1998))
+    data["deaths"] *= growth.where(data["sex"] == "female", 1.0)
+    data.to_csv("data.csv", index=False)
+    said = run(f"capital {ON_MEMBERS} --sexes common-factor --no-risk-margin").err
+    assert "do not move together, use --sexes correlated\n" in said and "kind=" not in said
+
+
 def test_the_shortfall(fit):
     found = answer(f"shortfall {SMALL} --age 70 --sigma 0.1 --mu 5% --relative --p 0.9")
     stream = sb.RandomStream(1)
@@ -174,6 +208,12 @@ def test_an_ensemble_is_fitted_saved_projected_and_valued(ew):
     assert "--sexes independent" in run(f"scheme {ON_MEMBERS} {model}").err
     found = answer(f"scheme {ON_MEMBERS} {model} --sexes independent --horizon 0 --nsim 20")
     assert found["basis"]["projection"].startswith("a blend of LC, CBD")
+
+
+def test_a_capital_names_the_models_of_its_ensemble():
+    model = "--model ensemble:method=smape,h=3 --ensemble-models lc,cbd --link log"
+    found = answer(f"capital {SMALL} {model} --age 70 --no-risk-margin")
+    assert found["basis"]["projection"] == "a blend of LC, CBD"
 
 
 def test_refining_leaves_the_r_code_with_the_figure_that_it_gives(fit):
@@ -234,7 +274,11 @@ def test_the_remedy_for_a_short_curve_can_be_typed(fit):
         ("capital --no-risk-margin --margin-floor 0.5", "no effect with --no-risk-margin"),
         ("capital --refit --refine", "--refine cannot go with --refit"),
         (f"capital {SMALL} --age 70 --n-refits 50", "--n-refits has no effect without --refit"),
-        (f"capital {SMALL} --age 70 --p 99.5", "--p must be below 1"),
+        (f"capital {SMALL} --age 70 --p 99.5", "as a fraction, 99.5% is 0.995"),
+        ("capital --margin-floor 0.5", "no effect without a --margin-taper below 1"),
+        ("hedge --swap --refit --horizon 5", "--refit looks one year ahead"),
+        ("hedge --swap --refit --order 2", "--order would have no effect with --refit"),
+        ("hedge --swap --n-refits 50", "--n-refits would have no effect without --refit"),
         (f"hedge {ON_MEMBERS}", "name an instrument"),
         (f"hedge {ON_MEMBERS} --q-forward age=70,year=2020", "add sex=male or sex=female"),
         ("hedge --q-forward age=70", "needs an age, and a year or a maturity"),

@@ -28,7 +28,7 @@ def shown(value: object) -> str:
 
 def number(
     name: str,
-    value: Any,
+    value: object,
     *,
     minimum: float | None = None,
     maximum: float | None = None,
@@ -53,7 +53,7 @@ def number(
 
 
 def integer(
-    name: str, value: Any, *, minimum: int | None = None, maximum: int | None = None
+    name: str, value: object, *, minimum: int | None = None, maximum: int | None = None
 ) -> int:
     """A whole number, which may be given as a float, as R does."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
@@ -113,7 +113,7 @@ def floats(name: str, value: Any) -> Floats:
         raise refusal(name, f"must hold numbers only; got {shown(value)}") from None
 
 
-def finite(name: str, value: Any) -> Floats:
+def finite(name: str, value: object) -> Floats:
     """As ``floats``, with no NaN or infinity."""
     array = floats(name, value)
     if not np.isfinite(array).all():
@@ -123,7 +123,7 @@ def finite(name: str, value: Any) -> Floats:
     return array
 
 
-def integers(name: str, value: Any) -> Ints:
+def integers(name: str, value: object) -> Ints:
     """One whole number or a sequence of them, as a new 1-D array."""
     array = np.atleast_1d(finite(name, value))
     if array.ndim != 1 or array.size == 0 or (array % 1 != 0).any():

@@ -7,7 +7,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import wraps
 from typing import Any, ParamSpec, Self, TypeVar
 
@@ -21,6 +21,7 @@ from .own import Extensible
 from .version import VERSION
 from .wording import sums_in_full
 
+_Made = TypeVar("_Made")
 OldAges = tuple[tuple[int, float, float], ...]
 """Consecutive ages, each with its observed m and the deaths behind that."""
 
@@ -188,6 +189,11 @@ class Frozen(Extensible):
         for name, value in held.items():
             if isinstance(value, np.ndarray) and value.flags.writeable:
                 held[name] = frozen(value)
+
+
+def recast(kind: Callable[..., _Made], value: object, base: type, /, **own: object) -> _Made:
+    """An object of another ``kind``, from a value's fields as a ``base`` and those given."""
+    return kind(**{each.name: getattr(value, each.name) for each in fields(base)} | own)
 
 
 class Result(Frozen, ABC):

@@ -224,14 +224,12 @@ def _policies(book: Portfolio) -> "sb.Policies":
     return _making.side_file("policies", sb.read_policies, book.policies, options, **flags)
 
 
-def _affine(tables: Any, ages: np.ndarray, book: Portfolio) -> Any:
-    if isinstance(tables, Mapping):
-        return {sex: _affine(table, ages, book) for sex, table in tables.items()}
-    if not isinstance(tables, sb.LifeTable):
+def _affine(table: object, ages: np.ndarray, book: Portfolio) -> "sb.AffineMortality":
+    if not isinstance(table, sb.LifeTable):
         raise InputError("--affine needs a --life-table, with no improvement")
     options = book.given(sigma="affine", exact="affine_exact")
     with spoken_as(sigma="--affine"):
-        return sb.AffineMortality.calibrate(tables, ages=sorted(set(ages.tolist())), **options)
+        return sb.AffineMortality.calibrate(table, ages=sorted(set(ages.tolist())), **options)
 
 
 def portfolio(book: Portfolio) -> Answer:
@@ -256,7 +254,11 @@ def portfolio(book: Portfolio) -> Answer:
         found = _mortality.read_each(mortality, reach, ("female", "male"), "--by-sex")
     years = T if given.interest.scheme not in (None, "exact") else None
     ahead, r = _inputs.assumed(given, reach, years, found=found, market=True)
-    rates = ahead.rates if book.affine is None else _affine(ahead.rates, policies.age, book)
+    rates = ahead.rates
+    if book.affine is not None and isinstance(rates, Mapping):
+        rates = {sex: _affine(table, policies.age, book) for sex, table in rates.items()}
+    elif book.affine is not None:
+        rates = _affine(rates, policies.age, book)
     options = book.given("method", "steps_per_year", "rate_risk_price")
     options |= book.given(n_representative="representatives") | given.method
     if "order" not in given.regression.typed:

@@ -71,9 +71,9 @@ class BookValue(Distribution):
     def _remade(self, base: Estimate, again: Again, points: Points) -> Self:
         """Whatever the method was, it is now full LSMC on scenarios that are not stratified."""
         assert isinstance(base, Distribution)
-        held = access.held_by(base)
-        held["_facts"] = Facts(dict(held["_facts"], method="full LSMC"))
-        return replace(self, **held, _fit=base, _shocks=np.zeros((0, base.nsim)), _regressed=True)
+        facts = Facts(dict(access.facts_of(base), method="full LSMC"))
+        own = {"_facts": facts, "_fit": base, "_shocks": np.zeros((0, base.nsim))}
+        return access.refilled(self, base, **own, _regressed=True)
 
     def _best_values(self) -> Floats:
         return self._fit.values

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..contracts._held import mirrored_by_default
 from ..contracts._payments import payments
 from ..contracts._time_zero import time_0_facts
 from ..contracts._value import Valuing
-from ..lsmc._access import in_place_of, with_cash_flows
+from ..lsmc._access import as_kind, in_place_of, with_cash_flows
 from ..lsmc._estimate import estimate
 from ..market._discounting import CurveRates, Interest
 from ..market._forwards import mean_prices
@@ -343,8 +343,9 @@ def value_scheme(
         warn_of_curve_end(inputs.rates, claim.on_curve, "the liability")
         if deaths and schedule.T:
             value = in_place_of(pooled, pooled * deaths.luck(claim, pensions, members), name)
-    made = SchemeValue(
-        **{field.name: getattr(value, field.name) for field in fields(value)},
+    made = as_kind(
+        SchemeValue,
+        value,
         members=members,
         basis=Facts(basis),
         _scheme=claim,

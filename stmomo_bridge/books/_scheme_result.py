@@ -4,7 +4,7 @@ import datetime
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeAlias, Unpack, cast
 
@@ -16,11 +16,12 @@ from .._base.arrays import Floats, Ints, Numbers, Wholes
 from .._base.dates import anniversary
 from .._base.errors import InputError, held_back, refusal, warn
 from .._base.options import with_options
-from .._base.results import record
+from .._base.results import recast, record
 from ..lsmc._access import (
+    as_kind,
     claim_of,
-    held_by,
     in_place_of,
+    refilled,
     relabelled,
     with_cash_flows,
     with_regression,
@@ -100,8 +101,7 @@ class SchemeValue(Distribution):
         if deaths and self.T:
             luck = deaths.luck(claim, made._pensions(), self.members)
             pooled = in_place_of(pooled, pooled * luck, self.name)
-        held = {**held_by(pooled), "provenance": self.provenance}
-        return with_cash_flows(replace(made, **held), claim)
+        return with_cash_flows(refilled(made, pooled, provenance=self.provenance), claim)
 
     def _pensions(self) -> Pensions:
         diagonals, sums = self._scheme.diagonals, self._scheme.sums
@@ -147,7 +147,7 @@ class SchemeValue(Distribution):
     def run_off(self) -> Distribution:
         """The present value at T of what is in fact paid after it, along each scenario."""
         name = "Run-off: the present value of what is paid"
-        claim = RunOff(*(getattr(self._scheme, field.name) for field in fields(RunOff)))
+        claim = recast(RunOff, self._scheme, RunOff)
         kept = None if self._deaths or claim.no_inner_paths_reason else claim
         value = replace(
             relabelled(with_regression(self._pooled, None), name, facts=self.basis),
@@ -156,7 +156,7 @@ class SchemeValue(Distribution):
             provenance=record({}, source=self.provenance, T=self.T),
             stochastic=self._scheme.stochastic or self._deaths is not None,
         )
-        return SchemeRunOff(**held_by(value), _whole=self)
+        return as_kind(SchemeRunOff, value, _whole=self)
 
     def _rows(self) -> pd.DataFrame:
         """Every column of the members. One of theirs that has a name of ours gives way."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Unpack, cast
 
 import numpy as np
@@ -249,6 +250,7 @@ def longevity_swap(
         deal = Deal("Longevity swap", notional, *prices, *terms)
         footing = Footing(horizon, horizon or 0)
         luck = None if horizon == 0 else luck_of(scheme, footing)
-        made = valued_on(footing, held, deal, options, None if luck is None else notional * luck)
-    lives = ((scheme, np.arange(len(scheme.members))),) if scheme._deaths else ()
-    return SwapValue(**made, scheme=scheme, _lives=lives)  # type: ignore[arg-type]
+        luck = None if luck is None else notional * luck
+        lives = ((scheme, np.arange(len(scheme.members))),) if scheme._deaths else ()
+        kind = partial(SwapValue, scheme=scheme, _lives=lives)
+        return valued_on(kind, footing, held, deal, options, luck)

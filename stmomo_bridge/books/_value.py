@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar, Unpack
 from zlib import crc32
@@ -23,7 +23,7 @@ from .._base.streams import RandomStream, as_stream, draw_key, position_of
 from ..contracts._common_paths import on_common_paths, warn_if_independent
 from ..contracts._curve_end import warn_of_curve_end
 from ..contracts._time_zero import time_0_facts
-from ..lsmc._access import regression_of, with_cash_flows, with_regression
+from ..lsmc._access import as_kind, regression_of, with_cash_flows, with_regression
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate_parts
 from ..lsmc._options import Estimation
@@ -169,9 +169,9 @@ class _Valuation:
         regressions = filter(None, map(regression_of, (fit, full)))
         own, whole = (replace(each, claim=each.claim and claim) for each in regressions)
         kept = {"lsmc": whole, "representative": own}.get(self.method)
-        held = {field.name: getattr(fit, field.name) for field in fields(fit)}
-        held.update(values=values, _fit=with_regression(full, whole), _shocks=self.shocks)
-        value = with_regression(kind(**held, _regressed=self.method != "nested"), kept)
+        held = {"values": values, "_fit": with_regression(full, whole), "_shocks": self.shocks}
+        made = as_kind(kind, fit, **held, _regressed=self.method != "nested")
+        value = with_regression(made, kept)
         if claim.no_inner_paths_reason:
             return with_cash_flows(value, claim) if self.method == "lsmc" else value
         return value if kept else with_cash_flows(value, replace(claim, sums=claim.sums[[part]]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, SupportsFloat, Unpack, cast
 
 import numpy as np
@@ -190,9 +190,8 @@ def _forward(
         title, notional, *prices, (notional * fixed,), Facts(settings), Facts(facts), source
     )
     agreed = replace(unit, slope=notional, fixed=-notional * (1 - fixed if on_q else fixed))
-    asked = dict(options, seed=inputs.seed)
-    made = valued_on(Footing(T, T or 0), replace(claim, contract=agreed), deal, asked, None)
-    return ForwardValue(**made, _on_q=on_q)  # type: ignore[arg-type]
+    asked, kind = dict(options, seed=inputs.seed), partial(ForwardValue, _on_q=on_q)
+    return valued_on(kind, Footing(T, T or 0), replace(claim, contract=agreed), deal, asked, None)
 
 
 def _maturity(maturity: object, year: object, year_0: int | None) -> int:

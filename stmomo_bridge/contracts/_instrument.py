@@ -1,10 +1,10 @@
 """A contract that hedges longevity: its price, and its value to the hedger at any time."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self, Unpack, cast
+from typing import Protocol, Self, TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .._base.errors import refusal
 from .._base.options import with_options
 from .._base.results import Facts, Provenance, keeps_warnings
 from .._base.wording import in_full
-from ..lsmc._access import held_by, plus_known, with_cash_flows
+from ..lsmc._access import as_kind, plus_known, with_cash_flows
 from ..lsmc._claim import Claim
 from ..lsmc._distribution import Distribution
 from ..lsmc._estimate import estimate
@@ -183,10 +183,8 @@ class HedgeInstrument(Distribution):
         """What the deaths of single lives add to the value, if they are drawn."""
 
     def _on(self, footing: Footing, options: Mapping[str, object]) -> Self:
-        claim = cast(Held, self._claim)
-        value = valued_on(footing, claim, self._deal, options, self._luck(footing))
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
-        return type(self)(**{**own, **value})
+        claim, deal, luck = cast(Held, self._claim), self._deal, self._luck(footing)
+        return valued_on(lambda **held: replace(self, **held), footing, claim, deal, options, luck)
 
     def _describe(self) -> tuple[str, Mapping[str, object]]:
         title, facts = super()._describe()
@@ -196,10 +194,18 @@ class HedgeInstrument(Distribution):
         return title, {**terms, "price": price, **facts}
 
 
+_Instrument = TypeVar("_Instrument", bound=HedgeInstrument)
+
+
 def valued_on(
-    footing: Footing, held: Held, deal: Deal, options: Mapping[str, object], luck: Floats | None
-) -> dict[str, object]:
-    """The fields of an instrument on a footing."""
+    kind: Callable[..., _Instrument],
+    footing: Footing,
+    held: Held,
+    deal: Deal,
+    options: Mapping[str, object],
+    luck: Floats | None,
+) -> _Instrument:
+    """An instrument on a footing. ``kind`` makes it from the fields that all instruments have."""
     claim, T = held.on(footing), footing.T
     name = f"{deal.title}: " + ("run-off" if T is None else f"value at time {T}")
     value = estimate(
@@ -212,7 +218,7 @@ def valued_on(
     )
     if luck is not None:
         value = plus_known(with_cash_flows(value, claim), luck)
-    return {**held_by(value), "_claim": claim, "_deal": deal, "_footing": tuple(footing)}
+    return as_kind(kind, value, _claim=claim, _deal=deal, _footing=tuple(footing))
 
 
 def footing_of(instrument: HedgeInstrument) -> Footing:

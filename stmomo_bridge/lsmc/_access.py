@@ -1,13 +1,13 @@
 """What other packages may ask of a distribution, beyond what its users can."""
 
-from collections.abc import Mapping
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.results import Facts, Provenance
+from .._base.results import Facts, Provenance, recast
 from ._arithmetic import leaves
 from ._bias import Missed
 from ._claim import Claim
@@ -40,9 +40,14 @@ def is_refined(value: Distribution) -> bool:
     return value._points is not None
 
 
-def held_by(value: Estimate) -> dict[str, Any]:
-    """The fields that every distribution has, from which to make one of another kind."""
-    return {field.name: getattr(value, field.name) for field in fields(Estimate)}
+def as_kind(kind: Callable[..., _Value], value: Estimate, /, **own: object) -> _Value:
+    """A distribution of another kind, from the fields that every one has and its ``own``."""
+    return recast(kind, value, Estimate, **own)
+
+
+def refilled(value: _Value, source: Estimate, /, **own: object) -> _Value:
+    """The value, with the fields that every distribution has taken from another."""
+    return as_kind(lambda **held: replace(value, **held), source, **own)
 
 
 def with_cash_flows(value: _Value, claim: Claim) -> _Value:

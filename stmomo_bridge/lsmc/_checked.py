@@ -1,6 +1,6 @@
 """The proxy of a refined result, with its bias measured in scenarios that it was not fitted to."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats, blocks
 from .._base.parallel import spread
+from .._base.results import recast
 from .._base.spelling import spelled
 from ._basis import Basis
 from ._bias import Missed
@@ -82,6 +83,5 @@ def checked_fits(claim: Claim, key: int, size: int) -> list[tuple[Regression, Fl
         count = min(max(size // 4, _FEWEST_CHECKED), claim.nsim)
         chosen = spaced_by_rank(values[0], count, None)[0]
         gaps = map(_gaps, values[:, chosen], directly(claim, rule, key + 1, chosen).values)
-        held = ({field.name: getattr(fit, field.name) for field in fields(fit)} for fit in fits)
-        fits = [CheckedRegression(**own, gaps=table) for own, table in zip(held, gaps)]
+        fits = [recast(CheckedRegression, fit, Regression, gaps=g) for fit, g in zip(fits, gaps)]
     return list(zip(fits, values))

@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._base.arrays import Floats, Paths
 from .._base.errors import ClosureWarning, warn
-from .._base.results import Provenance
+from .._base.results import Provenance, recast
 from .._base.streams import Seed
 from ..lsmc._claim import Claim
 from ..market._interest import Interest
@@ -104,8 +104,7 @@ class _ShockedExactly(ExactLife):
 def shocked(life: LifeRates, shock: float, since: int = 0) -> LifeRates:
     """The life with every q from a time on ``lowered``, those that the closure gives included."""
     kind = _ShockedExactly if isinstance(life, ExactLife) else _Shocked
-    held = {each.name: getattr(life, each.name) for each in fields(life)}
-    return kind(**held, shock=shock, since=since)
+    return recast(kind, life, type(life), shock=shock, since=since)
 
 
 def warn_if_past_the_model(ages: Floats, pensions: Floats, *tables: Scenarios) -> None:

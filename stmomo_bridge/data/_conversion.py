@@ -9,6 +9,9 @@ from .._base import checks
 from .._base.arrays import Floats, Matrix
 from .._base.errors import refusal
 
+HIGHEST_Q = np.nextafter(1.0, 0.0)
+"""Certain death, but for a force of mortality that is finite."""
+
 
 def q_from_m(m: Floats) -> Floats:
     """q = 1 - exp(-m): the force of mortality is constant through the year."""

@@ -3,14 +3,14 @@
 import copy
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import FitError, FitWarning, InputError, warn
 from .._base.parallel import single_threaded_blas
-from .._base.results import Provenance, Step, record
+from .._base.results import OldAges, Provenance, Step, record
 from .._base.spelling import spelled
 from .._base.streams import RandomStream
 from ..models._likelihood import unbounded_cells
@@ -44,7 +44,16 @@ def shared_engine(engine: object, models: Iterable[Model]) -> str:
     return str(engine) if in_r else "native"
 
 
-def made_by(engine: str, title: str, settings: Mapping[str, object], **more: Any) -> Provenance:
+class _Recorded(TypedDict, total=False):
+    seed: int | None
+    source: Provenance
+    warnings: Iterable[str]
+    old_ages: OldAges
+
+
+def made_by(
+    engine: str, title: str, settings: Mapping[str, object], **more: Unpack[_Recorded]
+) -> Provenance:
     """``record`` for a result of this engine, with R's versions if that is R."""
     used = {} if engine == "native" else versions()
     return record(settings, engine=engine, versions=used, step=Step(title), **more)

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.errors import DataWarning, InputError, held_back, warn
 from .._base.results import Provenance
-from ..data._conversion import m_from_q
+from ..data._conversion import HIGHEST_Q, m_from_q
 from ..data._life_table import RateTable
 from ..dynamics._steps import sampled_quantiles
 from ..models._likelihood import fitted_rates, inverse_link
@@ -176,7 +176,7 @@ class ProjectedRates(Rates):
         """Log m (A, h) and its standard deviation: half the width of its 68% interval."""
         table = np.array([self.rates[:, 1:], *self._quantiles(_ONE_DEVIATION)])
         if self.kind == "q":
-            table = m_from_q(np.fmin(table, np.nextafter(1.0, 0.0)))
+            table = m_from_q(np.fmin(table, HIGHEST_Q))
         centre, lower, upper = np.log(table)
         return centre, (upper - lower) / 2
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import FitError, InputError, refusal
 from .._base.spelling import spelled
-from ..data._conversion import m_from_q
+from ..data._conversion import HIGHEST_Q, m_from_q
 from ..dynamics._options import Projection, projection_behind
 from ..models._likelihood import inverse_link
 from ..models._native._fitter import Fitter
@@ -82,7 +82,7 @@ class Population:
             offset = asked[:, 1:] + start - asked[:, :1]
             offset += long_term_offset(problem, central + start, jump, chosen, self.time)
         rates = inverse_link(link, central[:, 1:] + offset) * jump[:, None]
-        return rates if problem.kind == "m" else m_from_q(np.minimum(rates, np.nextafter(1, 0)))
+        return rates if problem.kind == "m" else m_from_q(np.minimum(rates, HIGHEST_Q))
 
 
 def _start(old: Parameters, problem: FitProblem) -> Parameters:

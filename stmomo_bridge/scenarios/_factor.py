@@ -12,7 +12,7 @@ from .._base.errors import FitWarning, warn
 from .._base.kernels import survival as kernel
 from .._base.results import Provenance
 from .._base.spelling import spelled
-from ..data._conversion import m_from_q, q_from_m
+from ..data._conversion import HIGHEST_Q, m_from_q, q_from_m
 from ..dynamics._driver import Signature
 from ..dynamics._paths import Sample
 from ..dynamics._stepped_paths import InnerSteps, SteppedPaths
@@ -24,8 +24,6 @@ from ._offsets import offset_at_time_0, warn_if_skipped
 from ._scenarios import Scenarios
 from ._term import Term
 
-_HIGHEST_Q = np.nextafter(1.0, 0.0)
-"""Certain death, but for a force of mortality that is finite."""
 _PATHS_IN_A_TILE, _RATES_IN_A_TILE = 2**11, 2**22
 """An eighth as many rates for parameter draws, whose fixed terms take as much room again."""
 
@@ -236,7 +234,7 @@ class FactorScenarios(Scenarios):
             q = q_from_m(self._unlinked(predictor)) * scale[:, paths, None]
             if (q > 1).any():
                 self._warn_of_certain_death()
-            return m_from_q(np.minimum(q, _HIGHEST_Q))
+            return m_from_q(np.minimum(q, HIGHEST_Q))
 
         return convert
 

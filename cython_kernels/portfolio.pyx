@@ -16,9 +16,10 @@ cdef extern from *:
 
 # Paths go through the cash flows in tiles, each filled up to whole vectors.
 cdef enum:
-    TILE = 64
+    TILE = 128
     VECTOR = 8
     SHORT_LADDER = 64
+    RUNGS = 4
     LAW = 4
 
 # What a line pays. The first two are also a cohort's running sums, kept for each table of prices.
@@ -90,19 +91,27 @@ cdef inline void _diffuse(
     ``law`` holds the intercepts and slopes of the step's mean and of its variance. The step is
     the square of a normal with those two moments (Andersen 2008), so it is never negative.
     """
-    cdef double level = law[0], growth = law[1], least = law[2], slope = law[3], mean, centre
-    cdef double new[TILE]
+    cdef double level = law[0], growth = law[1], least = law[2], slope = law[3], mean, square, new
+    cdef double centre[TILE]
+    cdef double rest[TILE]
+    cdef double root[TILE]
     cdef Py_ssize_t j
+    # Short loops keep several square roots under way at once.
     for j in range(width):
         mean = level + growth * force[j]
-        centre = mean * mean - 0.5 * (least + slope * force[j])
-        centre = sqrt(centre if centre > 0 else 0.0)
-        mean = mean - centre if mean > centre else 0.0
-        new[j] = centre + shock[j] * (2.0 * sqrt(centre * mean) + mean * shock[j])
-        new[j] = new[j] if new[j] > 0 else 0.0
+        square = mean * mean - 0.5 * (least + slope * force[j])
+        centre[j] = sqrt(square if square > 0 else 0.0)
     for j in range(width):
-        staying[j] = sb_exp(-0.5 * step * (force[j] + new[j]))
-        force[j] = new[j]
+        mean = level + growth * force[j]
+        rest[j] = mean - centre[j] if mean > centre[j] else 0.0
+        root[j] = sqrt(centre[j] * rest[j])
+    for j in range(width):
+        new = centre[j] + shock[j] * (2.0 * root[j] + rest[j] * shock[j])
+        new = new if new > 0 else 0.0
+        staying[j] = -0.5 * step * (force[j] + new)
+        force[j] = new
+    for j in range(width):
+        staying[j] = sb_exp(staying[j])
 
 
 cdef cloned _age(
@@ -150,19 +159,26 @@ cdef inline void _guarantees(
     """Add a line's puts. Rows of ``strikes``: strike, descending; running guarantee; running fund.
 
     The running shortfall is largest at the last strike in the money. A short ladder is scanned
-    for that, which vectorises, and a long one is searched.
+    for that, a few rungs at a time, which vectorises. A long one is searched.
     """
     cdef double best[TILE]
-    cdef double guarantee, units, gap
-    cdef Py_ssize_t j, low, middle, high
+    cdef double guarantee[RUNGS]
+    cdef double units[RUNGS]
+    cdef double gap, most
+    cdef Py_ssize_t j, low, middle, high, group, rung
     for j in range(width):
         best[j] = 0.0
     if count <= SHORT_LADDER:
-        for low in range(count):
-            guarantee, units = strikes[3 * low + 1], strikes[3 * low + 2]
+        for group in range((count + <int>RUNGS - 1) // <int>RUNGS):
+            for rung in range(RUNGS):
+                low = min(<int>RUNGS * group + rung, count - 1)
+                guarantee[rung], units[rung] = strikes[3 * low + 1], strikes[3 * low + 2]
             for j in range(width):
-                gap = guarantee * cash[j] - units * fund[j]
-                best[j] = gap if gap > best[j] else best[j]
+                most = best[j]
+                for rung in range(RUNGS):
+                    gap = guarantee[rung] * cash[j] - units[rung] * fund[j]
+                    most = gap if gap > most else most
+                best[j] = most
     else:
         for j in range(width):
             low, high = 0, count
@@ -179,11 +195,11 @@ cdef inline void _guarantees(
 
 
 cdef inline void _load(Row tile, const double* paths, Py_ssize_t width) noexcept nogil:
-    """A tile's paths, and copies of the first to fill the rest of it."""
+    """A tile's paths, and copies of the first to fill its last vector."""
     cdef Py_ssize_t j
     for j in range(width):
         tile[j] = paths[j]
-    for j in range(width, TILE):
+    for j in range(width, (width + <int>VECTOR - 1) & -<int>VECTOR):
         tile[j] = paths[0]
 
 

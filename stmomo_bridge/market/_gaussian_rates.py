@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ._curve import YieldCurve
 from ._short_rates import Draws, ShortRateModel, ShortRates
 
 _SCHEMES = ("exact", "annual")
+_MOST_TERMS_KEPT = 2**16
 
 
 def _phi(order: int, z: float | Floats) -> Floats:
@@ -26,6 +28,19 @@ def _phi(order: int, z: float | Floats) -> Floats:
 
 def decay_integrals(kappa: float, t: float | np.ndarray) -> tuple[Floats, Floats, Floats]:
     """B(t) = (1 - exp(-kappa t)) / kappa, and the integrals of B and of B^2 from 0 to t."""
+    if np.ndim(t) == 1 and np.size(t) <= _MOST_TERMS_KEPT:
+        first, second, third = _on_grid(float(kappa), np.asarray(t, np.float64).tobytes()).copy()
+        return first, second, third
+    return _decay_integrals(kappa, t)
+
+
+@lru_cache(maxsize=16)
+def _on_grid(kappa: float, terms: bytes) -> Floats:
+    """Every block of a book's scenarios asks for the same terms."""
+    return np.array(_decay_integrals(kappa, np.frombuffer(terms)))
+
+
+def _decay_integrals(kappa: float, t: float | np.ndarray) -> tuple[Floats, Floats, Floats]:
     z = -kappa * t
     squares: Floats = 4 * _phi(3, 2 * z) - 2 * _phi(3, z)
     return t * _phi(1, z), t**2 * _phi(2, z), t**3 * squares

@@ -130,6 +130,8 @@ class Checker:
         sums = {name: self._distinct[name][1] for name in names if name in self._distinct}
         texts = ("\n".join(split_stored(cells)[0]) for cells in sums.values())
         written = "\n".join([text(heading), *texts])
+        if written.isascii() and not written.encode().translate(None, b"0123456789.,\n"):
+            return
         codes = filter(_CURRENCY.fullmatch, set(re.findall("[A-Za-z]+", written)))
         signs = {sign: written.count(sign) for sign in {*"$€£¥", *codes} if sign in written}
         usual = max(sorted(signs, reverse=True), key=signs.__getitem__, default="")

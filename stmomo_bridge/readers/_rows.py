@@ -110,19 +110,25 @@ def packed(rows: Sequence[list[Cell]]) -> Rows:
     return Rows(cells, np.cumsum(lengths, dtype=np.int32) - lengths, lengths)
 
 
+def _is_padded(pool: NDArray[np.uint8], starts: _Codes) -> bool:
+    """Whether any cell but the empty one starts or ends with a space or a control character."""
+    return bool((pool[starts[1:-1]] <= ord(" ")).any() or (pool[starts[2:] - 2] <= ord(" ")).any())
+
+
 def split(file: str, text: str, separator: str) -> tuple[Rows, _Codes]:
     """The rows of text with Unix line ends and no zero bytes, and the line where each starts."""
     content, mark = (text + "\n").encode("utf-8", "surrogatepass"), separator.encode()
     byte = mark if len(mark) == 1 else b"\xff"  # UTF-8 never has that one.
     # An empty line first gives the empty cell its code.
-    content = b"\n" + content.replace(mark, byte)
+    content = b"\n" + (content if byte == mark else content.replace(mark, byte))
     ends = content.count(b"\n")
     most = ends + content.count(byte)
     starts, codes, firsts, lines = (np.empty(n + 1, np.int32) for n in (most, most, ends, ends))
     pool = np.empty(len(content), np.uint8)
     table = np.zeros(2 ** (most + most // 4).bit_length(), np.int32)
     count, kept = kernel.split(content, byte[0], pool, starts, table, codes, firsts, lines)
-    joined = pool[: starts[kept] - 1].tobytes().replace(byte, mark)
+    joined = pool[: starts[kept] - 1].tobytes()
+    joined = joined if byte == mark else joined.replace(byte, mark)
     written = joined.decode("utf-8", "surrogatepass").split("\0")
     codes, bad = codes[: firsts[count]], count
     if np.diff(starts[: kept + 1]).max() > _LONGEST_CELL:
@@ -130,10 +136,12 @@ def split(file: str, text: str, separator: str) -> tuple[Rows, _Codes]:
         bad = int(np.searchsorted(firsts[: count + 1], long.argmax(), "right")) - 1
     if (line := lines[bad]) <= ends:
         raise DataError(f"{file}, line {line - 1}: a quotation mark or a very long cell never ends")
-    cells: Sequence[Cell] = [
-        *(map(str.strip, written) if joined.isascii() else map(trimmed, written))
-    ]
-    if cells != written:
+    cells: Sequence[Cell] = written
+    if not joined.isascii():
+        cells = [*map(trimmed, written)]
+    elif _is_padded(pool, starts[: kept + 1]):
+        cells = [*map(str.strip, written)]
+    if cells is not written and cells != written:
         at, cells = distinct(cells)
         codes = at.astype(np.int32)[codes]
     held = Cells(codes, np.fromiter(cells, object, len(cells)))

@@ -38,6 +38,20 @@ def positions(paths: Paths) -> Ints:
     return paths
 
 
+def at_ranks(values: Floats, ranks: Ints) -> Ints:
+    """``values.argsort(kind="stable")[ranks]``. It sorts only the bins that hold those ranks."""
+    low, bins = float(values.min()), values.size // 8
+    width = float(values.max()) - low
+    if bins < 4 * ranks.size or not 0 < width < np.inf:
+        return values.argsort(kind="stable")[ranks]
+    own = ((values - low) / width * bins).astype(np.int64)
+    counts = np.bincount(own)
+    holding, wanted = counts.cumsum().searchsorted(ranks, "right"), np.zeros(counts.size, bool)
+    wanted[holding] = True
+    near, passed = np.flatnonzero(wanted[own]), np.where(wanted, 0, counts).cumsum()
+    return near[values[near].argsort(kind="stable")[ranks - passed[holding]]]
+
+
 def columns(table: Floats, paths: Paths) -> Floats:
     """The selection along the last axis, which stays contiguous as the kernels need."""
     return table[..., paths] if isinstance(paths, slice) else np.take(table, paths, axis=-1)

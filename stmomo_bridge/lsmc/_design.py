@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, blocks
+from .._base.arrays import Floats, Ints, at_ranks, blocks
 from .._base.errors import InputError
 from .._base.parallel import single_threaded_blas, spread
 from . import _least_squares as squares
@@ -85,20 +85,28 @@ def directly(claim: Claim, rule: Rule, key: int, ids: Ints) -> Precise:
     return Precise(values, noise, noise, ids.size)
 
 
+def _distances(scores: Floats) -> Floats:
+    """Each scenario's squared Mahalanobis distance from the centre, over the number of them."""
+    centred = scores - scores.mean(axis=1, keepdims=True)
+    with single_threaded_blas:
+        whitener = np.linalg.inv(squares.triangle_of(centred))
+
+    def of(run: slice) -> Floats:
+        return (np.einsum("pq,pn->qn", whitener, centred[:, run]) ** 2).sum(axis=0)
+
+    return np.concatenate(list(squares.by_block(of, scores.shape[1], len(scores))))
+
+
 def _design(scores: Floats, size: int) -> Design:
     """Scenarios by their distance from the centre, every one at the edge and few in the middle.
 
     A polynomial of high order is then never extrapolated far.
     """
     n = scores.shape[1]
-    distances = np.zeros(n)
-    if len(scores):
-        with single_threaded_blas:
-            centred = scores - scores.mean(axis=1, keepdims=True)
-            distances = (np.linalg.solve(squares.triangle_of(centred).T, centred) ** 2).sum(axis=0)
+    distances = _distances(scores) if len(scores) else np.zeros(n)
     steps = np.linspace(0, 1, size + 1) ** (_CROWDING if len(scores) else 1)
     edges = np.arange(size + 1) + np.rint((n - size) * steps).astype(np.int64)
-    chosen = np.argsort(-distances, kind="stable")[(edges[:-1] + edges[1:]) // 2]
+    chosen = at_ranks(-distances, (edges[:-1] + edges[1:]) // 2)
     order = np.argsort(chosen)
     return Design(chosen[order], np.diff(edges)[order].astype(np.float64))
 

@@ -66,7 +66,7 @@ class Points(Redrawing):
         if getattr(_LAST, "of", None) != (asked := (self.mark, ids.tobytes())):
             table = counter_normals(self.key, "refine", ids, len(self.directions))
             for run in blocks(ids.size, max(_NUMBERS_AT_ONCE // len(table), 16)):
-                gap = self.leading[:, ids[run]] - self.directions.T @ table[:, run]
+                gap = self.leading.take(ids[run], axis=1) - self.directions.T @ table[:, run]
                 table[:, run] += self.directions @ gap
             if table.size > 64 * _NUMBERS_AT_ONCE:
                 return table

@@ -33,7 +33,10 @@ class Predictors(Frozen):
     """Why each of the others is left out."""
 
     def __call__(self, state: Floats) -> Floats:
-        return (state[self.kept] - self.centre[:, None]) / self.scale[:, None]
+        scores = state[self.kept].astype(np.float64, copy=False)
+        scores -= self.centre[:, None]
+        scores /= self.scale[:, None]
+        return scores
 
     def without(self, name: str, why: str) -> "Predictors":
         rest = self.kept != self.names.index(name)

@@ -143,7 +143,7 @@ def _designs(claims: list[Claim], most: int) -> tuple[int, int]:
     work = max(sum(Rule.of(claim).size * claim.effort for claim in fitted), 1)
     predictors = max((len(claim.take(slice(0, 2)).state()) for claim in fitted), default=0)
     least = _LEAST_DESIGN * (1 + predictors)
-    first = _doubled(_LEAST_DESIGN, max(min(DESIGN, QUICK / 4 / work), least) / _LEAST_DESIGN, most)
+    first = _doubled(_LEAST_DESIGN, max(min(DESIGN, QUICK / 8 / work), least) / _LEAST_DESIGN, most)
     return first, int(min(most, _WORK_A_SCENARIO * most / work))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import charts, checks
-from .._base.arrays import Floats, Ints, Numbers, Wholes
+from .._base.arrays import Floats, Ints, Numbers, Wholes, at_ranks
 from .._base.errors import InputError
 from .._base.parallel import Running
 from .._base.results import Provenance, Result
@@ -58,7 +58,7 @@ def spaced_by_rank(
     spacing = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
     ranks = np.arange(count) + np.rint((n - count) * spacing).astype(np.int64)
     weights = np.diff([-0.5, *(ranks[1:] + ranks[:-1]) / 2, n - 0.5])
-    chosen = np.argsort(values, kind="stable")[ranks]
+    chosen = at_ranks(values, ranks)
     order = np.argsort(chosen)
     return chosen[order], weights[order]
 

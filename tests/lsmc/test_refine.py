@@ -7,6 +7,7 @@ from scipy import stats
 import stmomo_bridge as sb
 from benchmarks import _brute_force as brute
 from stmomo_bridge import extend
+from stmomo_bridge._base.arrays import at_ranks
 from stmomo_bridge.market._square_root import _poisson_at
 
 FEW = {"tolerance": 0.05, "max_nsim": 4096}
@@ -315,3 +316,10 @@ def test_noise_does_not_choose_a_wild_polynomial(ew, seed):
     plain = sb.calculate_annuity(sim, 5, 78, 0.03, variance_reduction="antithetic")
     refined = plain.refine(0.5, max_nsim=4096, seed=seed)
     assert refined.values.std() == pytest.approx(plain.std(), rel=0.05)
+
+
+@pytest.mark.parametrize("tidy", [np.asarray, np.round, np.exp, np.zeros_like])
+def test_scenarios_at_ranks_are_those_of_a_whole_sort(tidy):
+    values = tidy(3 * np.random.default_rng(1).standard_normal(20_000))
+    ranks = np.array([0, 1, 2, 77, 9_999, 10_000, 15_000, 19_998, 19_999])
+    assert at_ranks(values, ranks).tolist() == values.argsort(kind="stable")[ranks].tolist()

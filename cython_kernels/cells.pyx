@@ -10,6 +10,9 @@ cdef enum:
     NEWLINE = 10
     SPACE = 32
     QUOTE = 34
+    ZERO = 48
+    ONE = 49
+    NINE = 57
 
 
 cdef inline Py_ssize_t _slot(
@@ -79,3 +82,39 @@ def split(
                 firsts[rows], lines[rows] = <int32_t>cells, line
             at += 1
     return rows, kept
+
+
+def shapes(
+    const uint8_t[::1] text, uint8_t[::1] pool, int32_t[::1] starts, int32_t[::1] table,
+    int32_t[::1] codes, double[::1] wholes,
+):
+    """Read cells that each end with a zero byte, and give the number of their distinct shapes.
+
+    A shape has 1 for every digit but a 0 that starts a run of them. Shapes are kept as ``split``
+    keeps cells. ``wholes`` gets each cell's digits as one number, which is exact below 2^53.
+    """
+    cdef Py_ssize_t at = 0, kept = 0, cell, end, slot
+    cdef bint digit, running
+    cdef uint8_t letter
+    cdef double whole
+    starts[0] = 0
+    with nogil:
+        for cell in range(codes.shape[0]):
+            end, whole, running, letter = starts[kept], 0.0, False, 1
+            while letter:
+                letter = text[at]
+                digit = ZERO <= letter <= NINE
+                if digit:
+                    whole = 10.0 * whole + (letter - <int>ZERO)
+                pool[end] = <uint8_t>ONE if digit and (running or letter != ZERO) else letter
+                running = digit
+                end += 1
+                at += 1
+            slot = _slot(
+                &pool[0], &starts[0], &table[0], table.shape[0], starts[kept], end - starts[kept]
+            )
+            if not table[slot]:
+                kept += 1
+                table[slot], starts[kept] = <int32_t>kept, <int32_t>end
+            codes[cell], wholes[cell] = table[slot] - 1, whole
+    return kept

@@ -9,9 +9,12 @@ from itertools import islice
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base import checks
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats
+from .._base.errors import DataError
+from .._base.kernels import cells as kernel
 from .._base.spelling import spelled
 
 Cell = str | float
@@ -23,7 +26,6 @@ _MISSING |= {"not applicable", "not available", "missing", "suppressed", "unreli
 _SIGNS = {"%": 100, "‰": 1000}
 _PLAIN = re.compile(r"-?\d{1,15}(\.(\d{1,2}|\d{4,}))?", re.ASCII)
 _SPOILT = re.compile(r"#[A-Z]+.{0,2}[!?]$|=.|[-(<]?\d*[.,]\d+ ?\D{1,4}$|\d+ ?[*†]+$")
-_NOT_DIGITS = bytes(set(range(1, 256)) - set(b"0123456789"))
 _FORMS = {
     mark: re.compile(
         rf"(?P<sign>[-+]?)[$€£]? ?(?=[{mark}]?\d)"
@@ -102,26 +104,28 @@ def split_stored(cells: Sequence[Cell]) -> tuple[Sequence[str], list[int]]:
 
 
 def _joined(cells: Sequence[str]) -> bytes:
-    """The cells, each after a zero byte. One of their own becomes another that no number has."""
-    joined = "\0" * bool(cells) + "\0".join(cells)
+    """The cells, each before a zero byte. One of their own becomes another that no number has."""
+    joined = "\0".join(cells) + "\0" * bool(cells)
     if joined.count("\0") > len(cells):
         return _joined([cell.replace("\0", "\1") for cell in cells])
     return joined.encode("utf-8", "replace")
 
 
-def _shapes(joined: bytes) -> tuple[Ints, list[str]]:
-    """Each cell's position among the shapes, and these: 2,048.05 has the shape 1,111.01.
+def _shapes(cells: Sequence[str]) -> tuple[NDArray[np.int32], list[str], Floats]:
+    """Each cell's position among the shapes, these, and its digits: 2,048.05 has the shape 1,111.01
+    and the digits 204805.
 
     Digits bear on how a cell is read only where a run of them starts with 0. So a million sums
     have a few dozen shapes, and only those need be matched.
     """
-    letters = np.frombuffer(joined, dtype=np.uint8).copy()
-    digit = (letters >= ord("0")) & (letters <= ord("9"))
-    digit[1:] &= digit[:-1] | (letters[1:] != ord("0"))
-    np.putmask(letters, digit, ord("1"))
-    each = letters.tobytes().split(b"\0")[1:]
-    shapes = {shape: at for at, shape in enumerate(dict.fromkeys(each))}
-    return np.fromiter(map(shapes.__getitem__, each), np.int64), [*map(bytes.decode, shapes)]
+    joined, count = _joined(cells), len(cells)
+    if len(joined) >= 2**31:
+        raise DataError("a column of numbers holds over 2 GB of text; split the table")
+    pool, starts = np.empty(len(joined), np.uint8), np.empty(count + 1, np.int32)
+    table = np.zeros(2 ** (count + count // 4).bit_length(), np.int32)
+    at, wholes = np.empty(count, np.int32), np.empty(count)
+    kept = kernel.shapes(joined, pool, starts, table, at, wholes)
+    return at, pool[: starts[kept]].tobytes().decode().split("\0")[:-1], wholes
 
 
 def _divisor(shape: str, mark: str, per: float) -> float:
@@ -138,9 +142,7 @@ def _divisor(shape: str, mark: str, per: float) -> float:
 
 def _values(cells: Sequence[str], mark: str, per: float) -> Floats:
     """``_value`` of each cell, with infinity for None. One division rounds as ``Decimal`` does."""
-    at, shapes = _shapes(joined := _joined(cells))
-    digits = joined.translate(None, _NOT_DIGITS).replace(b"\0", b" 0").split()
-    whole = np.fromiter(map(float, digits), np.float64)
+    at, shapes, whole = _shapes(cells)
     values = whole / np.array([_divisor(shape, mark, per) for shape in shapes])[at]
     for other in np.flatnonzero(np.isnan(values) | (whole >= 2**53)).tolist():
         value = _value(cells[other], mark, per)
@@ -153,7 +155,7 @@ def _marked(cells: Iterable[Cell]) -> Iterator[tuple[str, list[str]]]:
     marked = (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
     size = 128
     while some := list(islice(marked, size := min(2 * size, 2**16))):
-        at, shapes = _shapes(_joined(some))
+        at, shapes, _ = _shapes(some)
         marks = [[mark for mark in _FORMS if _match(shape, mark)] for shape in shapes]
         yield from zip(some, map(marks.__getitem__, at.tolist()))
 

@@ -15,6 +15,7 @@ from . import _files
 from ._numbers import Cell, as_shown, is_number
 from ._rows import split
 
+_FEW_LINES = 100_000
 _EUROSTAT = re.compile(r"\w+(,\w+)+\\\w+")
 _FLAGS = re.compile(r"(?<=[\d:]) ?[a-z]{0,4}(?:@\w)?$")
 _QUERY = re.compile("(Sex|Gender|Year/Month): ")
@@ -69,20 +70,34 @@ def _separator(lines: list[str]) -> str:
     return max("\t;|," if common else ",\t;| ", key=numbers)
 
 
+def _some_lines(text: str, count: int) -> list[str]:
+    """All of ``count`` lines if they are few; else the first, and runs from all through."""
+    if count <= _FEW_LINES:
+        return text.removesuffix("\n").split("\n")
+    step = len(text) // 100
+    cuts = {text.find("\n", at) + 1 for at in range(step, len(text), step)}
+    starts = sorted({0, *cuts} - {len(text)})
+    lines: list[str] = []
+    for start, stop in zip(starts, [*starts[1:], len(text)]):
+        lines += text[start:stop].removesuffix("\n").split("\n", 20)[:20]
+    return lines
+
+
 def _text(file: str, text: str) -> Sheet:
     if text.lstrip().startswith("<?xml"):
         raise DataError(f"{file} is XML, not a table; save it as CSV or as an Excel workbook")
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    _files.require_few_cells(file, text.count("\n"))
-    lines = text.removesuffix("\n").split("\n")
+    _files.require_few_cells(file, ends := text.count("\n"))
+    count = ends + (not text.endswith("\n"))
+    lines = _some_lines(text, count)
     if stated := re.fullmatch(r'"?sep ?=([^"\n])"?\s*', lines[0]):
         lines[0], text = "", text[len(lines[0]) :]
     coded = any(map(_EUROSTAT.match, lines[:20]))
     separator = stated[1] if stated else "\t" if coded else _separator(lines)
-    cells = len(text) // 5 if separator == " " else text.count(separator) + len(lines)
+    cells = len(text) // 5 if separator == " " else text.count(separator) + count
     _files.require_few_cells(file, cells)
-    text = "\n".join(map(_spaced, lines)) if separator == " " else text
-    del lines
+    if separator == " ":
+        text = "\n".join(map(_spaced, text.removesuffix("\n").split("\n")))
     rows, starts = split(file, text, separator)
     if (mended := _as_plain_table(rows, map(int, starts))) is not None:
         return Sheet(file, "", separator, [], []).holding(mended)

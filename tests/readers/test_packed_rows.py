@@ -9,6 +9,7 @@ import pytest
 import stmomo_bridge as sb
 from stmomo_bridge.readers._numbers import Share
 from stmomo_bridge.readers._rows import distinct, packed, split
+from stmomo_bridge.readers._sheets import _text
 
 
 def by_csv(text, separator):
@@ -87,3 +88,11 @@ def test_members_with_no_status_say_that_all_are_pensioners():
     assert "none in the table, so all are taken as pensioners" in str(sb.Members(frame))
     assert "taken as" not in str(sb.Members(frame, status="pensioner"))
     assert "taken as" not in str(sb.Members(frame.assign(status="pensioner")))
+
+
+@pytest.mark.parametrize("first, mark", [("", ";"), ("", "\t"), ("", " "), ("sep=:\n", ":")])
+def test_a_long_file_shows_its_separator_in_a_sample_of_lines(first, mark):
+    text = "".join(f"{row % 90}{mark}{row % 7},5\n" for row in range(100_001))
+    sheet = _text("long.csv", first + text)
+    assert len(sheet.rows) == 100_001
+    assert (sheet.rows[0], sheet.rows[-1]) == (["0", "0,5"], ["10", "5,5"])

@@ -68,16 +68,20 @@ def _gaps(fitted: Floats, exact: Floats) -> Floats:
 def checked_fits(claim: Claim, key: int, size: int) -> list[tuple[Regression, Floats]]:
     """Each part's polynomial through the quadrature in ``size`` scenarios, and its values."""
     runs = blocks(claim.nsim, scenarios_per_task(claim, 1))
-    parts = list(spread(_state, claim, runs, label="Refining"))
-    rows = [np.concatenate([part[name] for part in parts]) for name in parts[0]]
-    state = np.reshape(rows, (-1, claim.nsim))
+    names, state = list[str](), np.empty((0, claim.nsim))
+    for run, part in zip(runs, spread(_state, claim, runs, label="Refining"), strict=True):
+        if run.start == 0:
+            names, state = list(part), np.empty((len(part), claim.nsim))
+        for row, name in zip(state, names):
+            row[run] = part[name]
     basis, rule = Basis("monomials", 1), Rule.of(claim)
-    inputs = useful_predictors(list(parts[0]), state, basis, True)
+    inputs = useful_predictors(names, state, basis, True)
     found = designed(claim, rule, key, inputs, state, basis, size)
     fits = regressions(found, state, claim, key)
+    values = cast(Floats, found.fitted)
     if found.valued == claim.nsim and (2 * found.noise < found.error).any():
         fits = [replace(fit, direct=True, error=float(found.noise[fit.part])) for fit in fits]
-    values = np.array([fit.values for fit in fits])
+        values = found.values
     close = (found.error <= _NEGLIGIBLE * values.std(axis=1)).all()
     if inputs.kept.size and not fits[0].direct and not close:
         count = min(max(size // 4, _FEWEST_CHECKED), claim.nsim)

@@ -53,6 +53,8 @@ class Precise:
     proxies: Sequence[Proxy] = ()
     unseen: Floats | None = None
     """As in ``Regression``."""
+    fitted: Floats | None = None
+    """The proxies' values, in the design's scenarios too."""
 
 
 def _task(shared: tuple[Claim, Rule, int], ids: Ints) -> Floats:
@@ -87,14 +89,15 @@ def directly(claim: Claim, rule: Rule, key: int, ids: Ints) -> Precise:
 
 def _distances(scores: Floats) -> Floats:
     """Each scenario's squared Mahalanobis distance from the centre, over the number of them."""
-    centred = scores - scores.mean(axis=1, keepdims=True)
+    centre, (width, n) = scores.mean(axis=1, keepdims=True), scores.shape
+    parts = squares.by_block(lambda run: squares.triangle_of(scores[:, run] - centre), n, width)
     with single_threaded_blas:
-        whitener = np.linalg.inv(squares.triangle_of(centred))
+        whitener = np.linalg.inv(squares.merged(parts))
 
     def of(run: slice) -> Floats:
-        return (np.einsum("pq,pn->qn", whitener, centred[:, run]) ** 2).sum(axis=0)
+        return (np.einsum("pq,pn->qn", whitener, scores[:, run] - centre) ** 2).sum(axis=0)
 
-    return np.concatenate(list(squares.by_block(of, scores.shape[1], len(scores))))
+    return np.concatenate(list(squares.by_block(of, n, width)))
 
 
 def _design(scores: Floats, size: int) -> Design:
@@ -171,13 +174,13 @@ def designed(
     fit = _best_fit(basis, scores[:, chosen], counts, found)
     coefficients, whitener = fit.solution
     proxies = [Proxy(inputs, fit.basis, each.copy(), whitener) for each in coefficients.T]
-    values = np.array([proxy._at(state) for proxy in proxies])
-    unseen = np.zeros_like(values)
+    fitted = np.array([proxy._at(state) for proxy in proxies])
+    values, unseen = fitted.copy(), np.zeros(fitted.shape)
     unseen[:, chosen] = counts * fit.held_out - (found.values - values[:, chosen])
     values[:, chosen] = found.values
     # Held-out errors hold the rule's noise too. It is sure to average out only in a plain mean.
     error = np.sqrt(fit.squares / (1 if len(scores) else chosen.size))
-    return Precise(values, found.noise, error, chosen.size, proxies, unseen)
+    return Precise(values, found.noise, error, chosen.size, proxies, unseen, fitted)
 
 
 def regressions(found: Precise, state: Floats, claim: Claim, key: int) -> list[Regression]:

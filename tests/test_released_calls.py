@@ -37,7 +37,7 @@ def breaks(then, now):
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_every_released_name_argument_and_default_is_still_there(release):
     found = breaks(json.loads(release.read_text(encoding="utf-8")), calls())
-    assert sorted(found) == sorted(SAME_IN_EFFECT)
+    assert sorted(found) == (sorted(SAME_IN_EFFECT) if release.stem == "calls_1" else [])
 
 
 def test_the_check_finds_each_kind_of_break():

@@ -75,11 +75,6 @@ def _valued(claim: Claim, rule: Rule, key: int, ids: Ints) -> Floats:
     return found
 
 
-def by_quadrature(claim: Claim, ids: Ints, key: int) -> Floats:
-    """(parts, k): unbiased values in the scenarios numbered ``ids``."""
-    return _valued(claim, Rule.of(claim), key, ids)[0]
-
-
 def directly(claim: Claim, rule: Rule, key: int, ids: Ints) -> Precise:
     """Quadrature in each of some scenarios."""
     values, rest = _valued(claim, rule, key, ids)

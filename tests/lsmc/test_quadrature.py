@@ -12,11 +12,16 @@ from scipy import stats
 
 import stmomo_bridge as sb
 from stmomo_bridge.lsmc._claim import Claim, InnerPayoff
-from stmomo_bridge.lsmc._design import by_quadrature
+from stmomo_bridge.lsmc._design import directly
 from stmomo_bridge.lsmc._estimate import estimate
+from stmomo_bridge.lsmc._quadrature import Rule
 
 PRECISE = {"order": "auto", "variance_reduction": "quadrature"}
 VASICEK = sb.Vasicek(kappa=0.2, theta=0.04, sigma=0.01, r0=0.03)
+
+
+def by_quadrature(claim, ids, key):
+    return directly(claim, Rule.of(claim), key, ids).values
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,11 +103,12 @@ cdef double _poisson(Tape *tape, double mean) noexcept nogil:
 cdef inline bint _squeezed(Tape *tape, double mean, double *out) noexcept nogil:
     """The first two tests of ``_poisson``, which nearly always settle it, with no branch between
     them: the first is the toss of a coin."""
-    if not 10.0 <= mean < INFINITY or tape.read + 3 > tape.length:
+    if not 10.0 <= mean < 1e15 or tape.read + 3 > tape.length:
         return False
-    cdef double normal = mean + sqrt(mean) * tape.normals[tape.read], k = floor(normal)
+    # A cast is the floor of a positive number, for which some compilers would call the C library.
+    cdef double normal = mean + sqrt(mean) * tape.normals[tape.read], k = <double><long long>normal
     cdef double u = tape.uniforms[tape.read + 2]
-    cdef int high = normal >= floor(mean - 1.1484), counts = k >= 0.0
+    cdef int high = normal >= <double><long long>(mean - 1.1484), counts = normal >= 0.0
     cdef int squeezed = 6.0 * mean * mean * u >= (mean - k) * (mean - k) * (mean - k)
     if not (high | (counts & squeezed)):
         return False

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base import checks
-from .._base.arrays import Floats, Ints, Numbers
+from .._base.arrays import Floats, Ints, Numbers, frozen
 from .._base.errors import FitError, InputError, refusal
 from ._model import Model, trendless_cohorts
-from ._parameters import TERMS, OptionalTerm, Parameters, Terms
+from ._parameters import TERMS, OptionalTerm, Parameters, Terms, cohort_positions
 from ._problem import FitProblem
 
 PREDICTOR_TOLERANCE = 1e-10
@@ -23,9 +23,14 @@ def _inverses(matrices: Floats) -> Floats:
     return np.linalg.pinv(matrices)
 
 
+@lru_cache(maxsize=16)
+def _powers(count: int, degree: int) -> Floats:
+    return frozen(np.vander(np.linspace(-1.0, 1.0, count), degree + 1))
+
+
 def _polynomial_trend(gc: Floats, degree: int) -> Floats:
     """The least-squares polynomial through the estimated cohorts, at every cohort."""
-    basis = np.vander(np.linspace(-1.0, 1.0, gc.shape[-1]), degree + 1)
+    basis = _powers(gc.shape[-1], degree)
     known = ~np.isnan(gc)[..., None]
     fitting = _inverses(np.where(known, basis, 0.0))
     return (basis @ (fitting @ np.where(known, gc[..., None], 0.0)))[..., 0]
@@ -78,11 +83,11 @@ class StandardConstraint:
         if gc is not None and b0x is not None:
             trend = _polynomial_trend(gc, self.cohort_degree)
             gc = gc - trend
-            by_cell = sliding_window_view(trend, kt.shape[-1], axis=-1)[..., ::-1, :]
+            by_cell = trend.take(cohort_positions(b0x.shape[-1], kt.shape[-1]), axis=-1)
             if ax is not None:
                 ax = ax + b0x * by_cell[..., 0]
             if ax is None or self.cohort_degree > 0:
-                taken = (_inverses(bx) * b0x[..., None, :]) @ np.ascontiguousarray(by_cell)
+                taken = (_inverses(bx) * b0x[..., None, :]) @ by_cell
                 kt = kt + (taken if ax is None else taken - taken[..., :1])
         if ax is not None:
             level = _origins(kt, self.origin)

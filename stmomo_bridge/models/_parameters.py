@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import repeat
 from typing import NamedTuple
 
@@ -31,9 +32,10 @@ def cohort_labels(ages: Ints, years: Ints) -> Ints:
     return np.arange(years[0] - ages[-1], years[-1] - ages[0] + 1, dtype=np.int64)
 
 
+@lru_cache(maxsize=16)
 def cohort_positions(n_ages: int, n_years: int) -> Ints:
     """For each cell, the position of its cohort among ``cohort_labels``; shape (A, Y)."""
-    return np.add.outer(np.arange(n_ages - 1, -1, -1), np.arange(n_years, dtype=np.int64))
+    return frozen(np.add.outer(np.arange(n_ages - 1, -1, -1), np.arange(n_years, dtype=np.int64)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

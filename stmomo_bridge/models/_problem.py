@@ -221,7 +221,7 @@ def pose(
     rows = _window("ages", window["ages"], data.ages)
     columns = _window("years", window["years"], data.years)
     ages, years, weights = data.ages[rows], data.years[columns], window["weights"]
-    deaths, exposures = (table[np.ix_(rows, columns)] for table in counts_of(data))
+    deaths, exposures = (table.take(rows, 0).take(columns, 1) for table in counts_of(data))
     usable = (exposures > 0) & ~np.isnan(deaths)
     converted = data.exposure_type != model.exposure_type
     if converted:

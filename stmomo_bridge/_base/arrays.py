@@ -38,6 +38,11 @@ def positions(paths: Paths) -> Ints:
     return paths
 
 
+def spaced(count: int, most: int) -> Ints:
+    """At most ``most`` of ``count`` positions, from the first to the last, each rounded down."""
+    return np.linspace(0, count - 1, min(count, most)).astype(np.int64)
+
+
 def at_ranks(values: Floats, ranks: Ints) -> Ints:
     """``values.argsort(kind="stable")[ranks]``. It sorts only the bins that hold those ranks."""
     low, bins = float(values.min()), values.size // 8

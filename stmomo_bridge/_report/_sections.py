@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import charts
+from .._base.arrays import spaced
 from .._base.results import Provenance, Step, described, made_with, printed_table, step_of
 from .._base.wording import in_full, rounded, small_share
 from ..books._result import PortfolioValue
@@ -257,7 +258,7 @@ def projection_section(
         return Section("Projection", "", described(forecast)[1], [trends], pictures)
     if scenarios is None or not scenarios.stochastic:
         return None
-    drawn = np.unique(np.linspace(0, scenarios.nsim - 1, _PATHS_DRAWN).astype(np.int64))
+    drawn = spaced(scenarios.nsim, _PATHS_DRAWN)
     chart = picture(f"From {drawn.size:,} of the scenarios.", scenarios.take(drawn).plot())
     return Section("Projection", facts=described(scenarios)[1], pictures=[chart])
 

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, spaced
 from .._base.kernels import portfolio as kernel
 from .._base.results import Frozen
 from .._base.streams import counter_normals
@@ -208,7 +208,7 @@ class ScenarioSurvival(Frozen):
 
 def scenario_survival(lives: ScenarioLives, nsim: int, years: int, key: int) -> ScenarioSurvival:
     """From a trial on mirrored paths with exact second moments, which leaves next to no noise."""
-    ids = np.unique(np.linspace(0, nsim - 1, _PILOT_SCENARIOS).astype(np.int64))
+    ids = spaced(nsim, _PILOT_SCENARIOS)
     dimension, draw = lives.take(ids).law()
 
     def total(normals: Floats) -> Floats:

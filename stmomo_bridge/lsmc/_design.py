@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, at_ranks, blocks
+from .._base.arrays import Floats, Ints, at_ranks, blocks, spaced
 from .._base.errors import InputError
 from .._base.parallel import single_threaded_blas, spread
 from . import _least_squares as squares
 from ._basis import MAX_ORDER, Basis
 from ._claim import Claim
-from ._inner import evenly, scenarios_per_task
+from ._inner import scenarios_per_task
 from ._proxy import BasisChoice, Predictors, Proxy, useful_predictors
 from ._quadrature import Rule
 from ._regression import Regression, state_of
@@ -234,7 +234,8 @@ class Rival(NamedTuple):
         """Whether a design is within the budget, and the rule wins in a few scenarios."""
         if min(claim.nsim, DESIGN) * rule.size * claim.effort > self.budget(claim):
             return False
-        return self.loses_to(directly(claim, rule, key, evenly(claim, _PILOT_SCENARIOS)), rule)
+        ids = spaced(claim.nsim, _PILOT_SCENARIOS)
+        return self.loses_to(directly(claim, rule, key, ids), rule)
 
 
 def precise(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks
-from .._base.arrays import Floats, Ints, blocks
+from .._base.arrays import Floats, Ints, blocks, spaced
 from .._base.errors import InputError, refusal
 from .._base.kernels import streams as kernel
 from .._base.parallel import single_threaded_blas
@@ -162,17 +162,12 @@ def averages(
     return np.concatenate(means, axis=1)
 
 
-def evenly(claim: Claim, count: int) -> Ints:
-    """The numbers of so many scenarios at most, for a trial."""
-    return np.unique(np.linspace(0, claim.nsim - 1, count).astype(np.int64))
-
-
 def best_sampling(
     claim: Claim, candidates: list[InnerSampling], key: int
 ) -> tuple[InnerSampling, float]:
     """The sampling whose averages differ least between two trial runs on a few scenarios, and the
     variance of an average, summed over the parts."""
-    ids, noise = evenly(claim, _PILOT_SCENARIOS), {}
+    ids, noise = spaced(claim.nsim, _PILOT_SCENARIOS), {}
     with single_threaded_blas:
         payoffs = claim.take(ids).inner_payoff()
         for inner in candidates:

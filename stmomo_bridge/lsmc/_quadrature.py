@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints, blocks
+from .._base.arrays import Floats, Ints, blocks, spaced
 from .._base.parallel import single_threaded_blas
 from .._base.streams import counter_normals
 from ._claim import Claim, InnerPayoff
-from ._inner import evenly, paths_at_once
+from ._inner import paths_at_once
 
 _THREE_POINTS = math.sqrt(3)
 _FIVE_POINTS = math.sqrt(5 - math.sqrt(10)), math.sqrt(5 + math.sqrt(10))
@@ -38,7 +38,7 @@ class Rule:
     @classmethod
     def of(cls, claim: Claim) -> "Rule":
         """From the bends in a few scenarios."""
-        ids = evenly(claim, _PILOT_SCENARIOS)
+        ids = spaced(claim.nsim, _PILOT_SCENARIOS)
         with single_threaded_blas:
             payoffs = claim.take(ids).inner_payoff()
             bends = [_bends(payoffs, ids.size, a) for a in blocks(payoffs.dimension, _AXES_AT_ONCE)]

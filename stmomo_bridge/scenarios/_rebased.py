@@ -8,7 +8,7 @@ from typing import Self, overload
 import numpy as np
 
 from .._base import checks
-from .._base.arrays import Floats, Ints, Paths
+from .._base.arrays import Floats, Ints, Paths, spaced
 from .._base.errors import FitWarning, InputError, refusal, warn
 from .._base.results import (
     Provenance,
@@ -158,7 +158,7 @@ def _centre(source: Scenarios, central: Scenarios | None) -> Floats:
     drawn = source.stochastic and bool(source.no_inner_paths_reason)
     stepped = central is None and source.stochastic and not drawn
     count = _PATHS if drawn else _DRAWS if stepped or source.paths_per_draw else 1
-    paths = np.linspace(0, source.nsim - 1, min(count, source.nsim)).astype(np.int64)
+    paths = spaced(source.nsim, count)
     few, years = (central or source._settled(0)).take(paths), []
     for time in range(int(source.last_time), source.first_time - 1, -1):
         cells = _grid(source.ages, np.array([time]))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import checks
-from .._base.arrays import Floats, Ints, Paths, Wholes, blocks, frozen
+from .._base.arrays import Floats, Ints, Paths, Wholes, blocks, frozen, spaced
 from .._base.dates import calendar_time
 from .._base.errors import InputError
 from .._base.installation import pip
@@ -373,7 +373,7 @@ def central_force(scenarios: Scenarios, times: Ints, *, plain: bool = False) -> 
     ``plain`` leaves out the offset and the jump-off, and so gives what the model alone projects.
     """
     count = _PATHS if scenarios.no_inner_paths_reason else _DRAWS if scenarios.paths_per_draw else 1
-    paths = np.linspace(0, scenarios.nsim - 1, min(count, scenarios.nsim)).astype(np.int64)
+    paths = spaced(scenarios.nsim, count)
     cells = Cells(np.repeat(scenarios.ages, times.size), np.tile(times, scenarios.ages.size))
     force = scenarios.take(paths)._central(plain).force(cells)
     middle = force[:, 0] if count == 1 else np.median(force, axis=1)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self, cast
 
-import numpy as np
-
 from .._base.arrays import Floats, Paths
+from .._base.results import recast
 from ..contracts._held import Footing, KnownAt, growth
-from ..lsmc._claim import CashFlows
 from ..scenarios._scenarios import Scenarios
 from ._scheme_claim import SchemeClaim
 
@@ -28,8 +26,8 @@ class HeldScheme(SchemeClaim):
     @classmethod
     def of(cls, claim: SchemeClaim) -> "HeldScheme":
         """The same payments, at the time from which they count."""
-        parts, T = (claim.sums, claim.diagonals, claim.rates, claim.schedule), claim.schedule.T
-        return cls(*parts, claim.typical, seen=T, money=T, since=T)
+        T = claim.schedule.T
+        return recast(cls, claim, SchemeClaim, seen=T, money=T, since=T)
 
     def on(self, footing: Footing) -> Self:
         """The claim on another footing."""
@@ -54,6 +52,10 @@ class HeldScheme(SchemeClaim):
     @property
     def flows_from(self) -> int:
         return self.money
+
+    @property
+    def _counted(self) -> tuple[int, int]:
+        return self.since, self.money
 
     @property
     def _deaths_known(self) -> bool:
@@ -85,16 +87,6 @@ class HeldScheme(SchemeClaim):
         return present if self.share == 1 else self.share * present
 
     def factors(self, *, realised: bool = False) -> Floats:
-        rates = KnownAt(self.rates, self.seen)
-        plain = SchemeClaim(self.sums, self.diagonals, rates, self.schedule, self.typical)
+        plain = recast(SchemeClaim, self, SchemeClaim, rates=KnownAt(self.rates, self.seen))
         carried = growth(self.rates, self.schedule.T, self.money)
         return plain.factors(realised=realised or self.realised) * carried
-
-    def cash_flows(self) -> CashFlows:
-        """Each year's payments, dated at its middle."""
-        present = self.present(self.ratios())
-        paid = self.sums.payments(present)[self.since :]
-        worth = (present * self.factors()).reshape(2, -1, self.nsim).sum(axis=0)[self.since :]
-        factors = np.divide(worth, paid, out=np.zeros_like(paid), where=paid != 0)
-        times = np.arange(len(paid), dtype=np.float64) + (self.since - self.money + 0.5)
-        return CashFlows(times, paid[None], factors)

@@ -195,13 +195,18 @@ class SchemeClaim(Claim):
         """(n,): the value on the mean rates after T, to those who survive each path until then."""
         return self.present(self.ratios(until=self.date)).sum(axis=0)
 
+    @property
+    def _counted(self) -> tuple[int, int]:
+        """The time from which payments count, and that from which their dates do."""
+        return self.date, self.date
+
     def cash_flows(self) -> CashFlows:
         """Each year's payments, dated at its middle."""
-        present, T = self.present(self.ratios()), self.date
+        present, (T, origin) = self.present(self.ratios()), self._counted
         paid = self.sums.payments(present)[T:]
         worth = (present * self.factors()).reshape(2, -1, self.nsim).sum(axis=0)[T:]
         factors = np.divide(worth, paid, out=np.zeros_like(paid), where=paid != 0)
-        return CashFlows(np.arange(len(paid), dtype=np.float64) + 0.5, paid[None], factors)
+        return CashFlows(np.arange(len(paid)) + (T - origin + 0.5), paid[None], factors)
 
     def state(self) -> dict[str, Floats]:
         state, diagonals = dict[str, Floats](), self.diagonals

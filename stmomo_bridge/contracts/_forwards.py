@@ -203,10 +203,10 @@ def _maturity(maturity: object, year: object, year_0: int | None) -> int:
             "maturity",
         )
     if maturity is not None:
-        if checks.integer("maturity", maturity, minimum=1) > OLDEST:
+        if (term := checks.integer("maturity", maturity, minimum=1)) > OLDEST:
             cure = f"give a calendar year as {spelled('year')}"
             raise refusal("maturity", f"counts years from time 0; got {maturity}; {cure}")
-        return checks.integer("maturity", maturity)
+        return term
     if year_0 is None:
         raise refusal("year", f"needs mortality with a calendar; give {spelled('maturity')}")
     if not year_0 < (given := checks.integer("year", year)) <= year_0 + OLDEST:
